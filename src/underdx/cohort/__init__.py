@@ -1,0 +1,1 @@
+"""People and events to a panel: eligibility, missing values, discretisation."""

@@ -1,0 +1,205 @@
+"""Check a config against its schema and fill in the defaults.
+
+A schema's ``$ref`` is the name of another file in workflow/schemas. A study's ``source`` is
+checked against ``source_<kind>.schema.yaml``.
+"""
+
+import copy
+import difflib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Any
+
+import jsonschema
+import yaml
+
+from underdx import limits
+from underdx.errors import InputError
+from underdx.formulas import variables
+from underdx.layout import ROOT
+
+Settings = dict[str, Any]
+
+SCHEMAS = ROOT / "workflow" / "schemas"
+ANALYSES = ("studies", "simulation")
+RESERVED_NAMES = ("private", "simulation", "paper")
+MODEL_FORMULAS = (
+    "onset",
+    "testing",
+    "late_testing",
+    "progression",
+    "entry_prevalence",
+    "entry_stage",
+)
+
+
+@cache
+def load_schema(name: str) -> Settings:
+    def inline(node: Any) -> Any:
+        if not isinstance(node, dict):
+            return node
+        if "$ref" in node:
+            rest = {key: value for key, value in node.items() if key != "$ref"}
+            return load_schema(node["$ref"].removesuffix(".schema.yaml")) | rest
+        return {key: inline(value) for key, value in node.items()}
+
+    return inline(yaml.safe_load((SCHEMAS / f"{name}.schema.yaml").read_text(encoding="utf-8")))
+
+
+def paper_config() -> Settings:
+    return yaml.safe_load((ROOT / "config" / "config.yaml").read_text(encoding="utf-8"))
+
+
+def resolve(given: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Settings:
+    """The config of a run. ``given`` is Snakemake's, and ``overrides`` its ``--config`` part.
+
+    Analyses in a config file replace the paper's. Anything else adjusts the paper's config.
+    """
+    given, overrides = _plain(given), _plain(overrides or {})
+    replaced = any(key in given and given[key] != overrides.get(key, ...) for key in ANALYSES)
+    config = checked(given if replaced else _merged(paper_config(), given), "config", "")
+    for name, study in config["studies"].items():
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name) or name.lower() in RESERVED_NAMES:
+            raise InputError(
+                f"Config key studies.{name}: a study's name becomes a folder. Use letters, "
+                f"digits, _ and -, and none of {', '.join(RESERVED_NAMES)}."
+            )
+        if "source" not in study:
+            raise InputError(f"Config key studies.{name}: 'source' is missing. Add it.")
+        config["studies"][name] = resolve_study(study, f"studies.{name}")
+    return config
+
+
+def resolve_study(given: Mapping[str, Any], where: str = "") -> Settings:
+    """One study with every default filled in, and ``stages`` as ``[{name, results}]``."""
+    study = checked(given, "study", where)
+    prefix = f"{where}." if where else ""
+    if source := study.get("source"):
+        study["source"] = checked(source, f"source_{source['kind']}", f"{prefix}source")
+    study["stages"] = _stages(study["stages"], f"{prefix}stages")
+    model = study["model"]
+    study.setdefault("predictors", model["onset"])
+    study.setdefault("censoring", study["predictors"])
+    columns = {}
+    for key, formula in _formulas(study).items():
+        try:
+            columns[key] = variables(formula)
+        except InputError as error:
+            raise InputError(f"Config key {prefix}{key}: {error}") from None
+    tested_by = columns["model.testing"] + columns["model.late_testing"]
+    _require(study["reference"], tested_by, f"{prefix}reference", "model.testing")
+    _require(study["protected"], columns["predictors"], f"{prefix}protected", "predictors")
+    grid = study["sensitivity_analysis"]
+    grid.setdefault("attribute", next(iter(study["reference"])))
+    key = f"{prefix}sensitivity_analysis.attribute"
+    _require([grid["attribute"]], list(study["reference"]), key, "reference")
+    return study
+
+
+def columns_used(study: Mapping[str, Any]) -> list[str]:
+    """Every covariate that a resolved study reads, sorted."""
+    names = {name for formula in _formulas(study).values() for name in variables(formula)}
+    listed = (study["subgroups"], study["eligibility"], study["existing_scores"])
+    return sorted(names.union(*listed, study["missing"]["auxiliary"]))
+
+
+def checked(given: Mapping[str, Any], schema_name: str, where: str) -> Settings:
+    """A copy of ``given`` with the schema's defaults, or an error that names the key."""
+    schema = load_schema(schema_name)
+    settings = _plain(given)
+    _fill(settings, schema)
+    errors = list(jsonschema.Draft202012Validator(schema).iter_errors(settings))
+    if errors:
+        # A misspelt key is also a missing one, and the spelling is the more useful news.
+        error = min(errors, key=lambda e: e.validator != "additionalProperties")
+        key = ".".join(filter(None, (where, *map(str, error.absolute_path))))
+        raise InputError(f"{f'Config key {key}' if key else 'Config'}: {_explain(error)}")
+    return settings
+
+
+def _explain(error: jsonschema.ValidationError) -> str:
+    schema: Any = error.schema
+    given: Any = error.instance
+    if error.validator == "additionalProperties":
+        known = list(schema["properties"])
+        unknown = next(key for key in given if key not in known)
+        close = difflib.get_close_matches(unknown, known, 1)
+        fix = f"Did you mean '{close[0]}'?" if close else f"The keys are {', '.join(known)}."
+        return f"'{unknown}' is not a known key. {fix}"
+    if error.validator == "required":
+        missing = next(key for key in schema["required"] if key not in given)
+        about = schema.get("properties", {}).get(missing, {}).get("description", "")
+        return f"'{missing}' is missing. Add it. {about}".strip()
+    return f"{error.message}. {schema.get('description', 'See config/README.md.')}"
+
+
+def _plain(settings: Mapping[str, Any]) -> Settings:
+    """A deep copy with text keys, as a stored config would have."""
+    return json.loads(json.dumps(settings, default=lambda v: getattr(v, "item", v.__str__)()))
+
+
+def _fill(settings: Any, schema: Any) -> None:
+    if not isinstance(settings, dict) or not isinstance(schema, dict):
+        return
+    properties = schema.get("properties", {})
+    for key, part in properties.items():
+        if "default" in part:
+            settings.setdefault(key, copy.deepcopy(part["default"]))
+    for key, value in settings.items():
+        part = properties.get(key, schema.get("additionalProperties"))
+        if isinstance(part, dict) and isinstance(value, str):
+            settings[key] = _scalar(value, part)
+        elif isinstance(part, dict) and part.get("type") == "integer" and isinstance(value, float):
+            settings[key] = int(value) if value.is_integer() else value
+        elif isinstance(part, dict) and part.get("type") == "string" and value == 1:
+            settings[key] = "1"  # the formula with no covariate, unquoted
+        _fill(value, part)
+
+
+def _scalar(text: str, schema: Mapping[str, Any]) -> Any:
+    """Snakemake leaves the values nested in a ``--config`` mapping as text."""
+    if schema.get("type") not in ("integer", "number", "boolean"):
+        return text
+    try:
+        return json.loads(text.lower())
+    except ValueError:
+        return text
+
+
+def _merged(base: Settings, changes: Settings) -> Settings:
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if nested else value
+    return merged
+
+
+def _formulas(study: Mapping[str, Any]) -> dict[str, str]:
+    found = {f"model.{key}": study["model"].get(key) for key in MODEL_FORMULAS}
+    found |= {key: study[key] for key in ("predictors", "censoring")}
+    return {key: formula for key, formula in found.items() if isinstance(formula, str)}
+
+
+def _require(names: Iterable[str], allowed: list[str], key: str, other: str) -> None:
+    for name in names:
+        if name not in allowed:
+            raise InputError(
+                f"Config key {key}: '{name}' is not in {other}, which has "
+                f"{', '.join(allowed) or 'no covariate'}. Correct the name, or add it there."
+            )
+
+
+def _stages(given: list[Any] | Settings, key: str) -> list[Settings]:
+    grouped = given.items() if isinstance(given, dict) else [(name, [name]) for name in given]
+    stages: list[Settings] = [
+        {"name": str(name), "results": list(map(str, finer))} for name, finer in grouped
+    ]
+    if not 2 <= len(stages) <= limits.STAGES:
+        raise InputError(f"Config key {key}: give 2 to {limits.STAGES} stages, earliest first.")
+    labels = [label.casefold() for stage in stages for label in stage["results"]]
+    for label in labels:
+        if labels.count(label) > 1 or label in ("negative", "unknown"):
+            raise InputError(f"Config key {key}: '{label}' already has a meaning. Rename it.")
+    return stages

@@ -1,0 +1,7 @@
+"""Sizes past which underdx refuses at once, instead of running for hours."""
+
+INTERVALS = 240
+STAGES = 10
+CATEGORY_LEVELS = 100
+SUBGROUP_LEVELS = 30
+PARAMETERS = 400

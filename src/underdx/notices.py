@@ -1,0 +1,35 @@
+"""Warnings as records, so that a small count in one can be hidden before it is shared."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+
+from underdx.storage import StrPath, read_json, write_json
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A sentence or two that say what is doubtful and what to try.
+
+    A count of people or records never goes in ``text``: ``{count}`` marks its place. A notice
+    that is about one subgroup names it in ``group``, and is withheld if that group is too small.
+    """
+
+    kind: str
+    text: str
+    count: int | None = None
+    group: str | None = None
+
+    def sentence(self, threshold: int = 0) -> str:
+        if self.count is None:
+            return self.text
+        shown = f"fewer than {threshold}" if 0 < self.count < threshold else f"{self.count:,}"
+        text = self.text.replace("{count}", shown, 1)
+        return text[0].upper() + text[1:]
+
+
+def save_notices(path: StrPath, notices: Iterable[Notice]) -> None:
+    write_json(path, "notices", {"notices": [asdict(notice) for notice in notices]})
+
+
+def load_notices(*paths: StrPath) -> list[Notice]:
+    return [Notice(**entry) for path in paths for entry in read_json(path, "notices")["notices"]]

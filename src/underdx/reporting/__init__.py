@@ -1,0 +1,1 @@
+"""Exact tables to shareable tables, figures and the report."""

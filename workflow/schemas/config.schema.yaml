@@ -1,0 +1,53 @@
+type: object
+additionalProperties: false
+properties:
+  config_version:
+    description: Version of this config format.
+    enum: [1]
+    default: 1
+  seed:
+    description: Master seed of every random stream.
+    type: integer
+    minimum: 0
+    default: 1
+  studies:
+    description: Studies by name. Each gets a folder under results/.
+    type: object
+    additionalProperties: {$ref: study.schema.yaml}
+    default: {}
+  simulation: {$ref: simulation.schema.yaml}
+  paper:
+    description: Also write the paper's numbered tables and figures to results/paper/.
+    type: object
+    additionalProperties: false
+    required: [study]
+    properties:
+      study:
+        description: The study that plays the paper's case study.
+        type: string
+  disclosure:
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      threshold:
+        description: Counts under this are suppressed outside results/private/. 0 hides nothing.
+        type: integer
+        minimum: 0
+        default: 10
+  blocks:
+    description: How much one job takes on. Results do not depend on it.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      bootstraps:
+        description: Resamples in one job.
+        type: integer
+        minimum: 1
+        default: 25
+      seeds:
+        description: Simulation replicates in one job.
+        type: integer
+        minimum: 1
+        default: 50
