@@ -1,0 +1,83 @@
+"""People and their dated results, as every source hands them over."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from underdx.storage import StrPath, read_json, write_json, write_parquet
+
+NEGATIVE_RESULT = "negative"
+UNKNOWN_STAGE = "unknown"
+FOLLOW_UP_COLUMNS = ("id", "start", "end", "died")
+DAYS_PER_MONTH = 365.25 / 12
+# Ten million ids take a gigabyte as Python strings, and a tenth of that in Arrow.
+TEXT = pd.StringDtype("pyarrow")
+
+Unit = Literal["people", "events"]
+
+
+@dataclass(frozen=True)
+class FlowStep:
+    """The first step of a unit is the number read. Later ones are numbers dropped."""
+
+    unit: Unit
+    step: str
+    count: int
+
+
+@dataclass(frozen=True)
+class Records:
+    # id, start and end (days; end is inf if not given), died, then covariates: floats or categories
+    people: pd.DataFrame
+    # id, time (days, from the same origin as start), result: negative, unknown or a stage's result
+    events: pd.DataFrame
+    flow: list[FlowStep] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)  # noticed, but not dropped
+    notes: list[str] = field(default_factory=list)  # shareable: no value and no count
+    inputs: list[dict[str, Any]] = field(default_factory=list)  # from `fingerprint`
+    synthetic: bool = False
+
+    def save(self, folder: StrPath) -> None:
+        path = Path(folder)
+        write_parquet(path / "people.parquet", self.people.astype({"id": TEXT}))
+        events = self.events.astype({"id": TEXT, "result": "category"})
+        write_parquet(path / "events.parquet", events)
+        about = {
+            "flow": [asdict(step) | {"count": int(step.count)} for step in self.flow],
+            "counts": {name: int(count) for name, count in self.counts.items()},
+            "notes": self.notes,
+            "inputs": self.inputs,
+            "synthetic": self.synthetic,
+        }
+        write_json(path / "records.json", "records", about)
+
+    @classmethod
+    def load(cls, folder: StrPath) -> Records:
+        path = Path(folder)
+        about = read_json(path / "records.json", "records")
+        about["flow"] = [FlowStep(**step) for step in about["flow"]]
+        return cls(
+            read_frame(path / "people.parquet"), read_frame(path / "events.parquet"), **about
+        )
+
+
+def read_frame(path: StrPath) -> pd.DataFrame:
+    """A Parquet file that underdx wrote, with its text left in Arrow."""
+    return pq.read_table(path).to_pandas(
+        types_mapper={pa.string(): TEXT, pa.large_string(): TEXT}.get
+    )
+
+
+def fingerprint(path: StrPath) -> dict[str, Any]:
+    """An input's name, size and checksum. The folder is left out, as reports are shared."""
+    file = Path(path)
+    with file.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    return {"name": file.name, "bytes": file.stat().st_size, "sha256": digest}

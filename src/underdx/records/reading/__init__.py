@@ -1,0 +1,1 @@
+"""The layer that every table, code list and UK Biobank file passes through."""

@@ -1,0 +1,136 @@
+"""A column as text. Only its distinct values are held, so only those are ever parsed."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from underdx.errors import InputError
+from underdx.records.reading.headers import INVISIBLE, fold
+
+# "None" is left out: it is a level of smoking or of treatment.
+MISSING = ("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n")
+_SPACES = " \t\r\n\xa0\u202f\u3000" + INVISIBLE
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    file: str
+    values: pa.Array  # distinct, trimmed text; none is missing
+    codes: np.ndarray  # (rows,) position in `values`, or -1 if missing
+    lines: np.ndarray  # (rows,) where a user finds each row
+    decimal: str | None = None  # the decimal mark, if the file's type or other columns show it
+    exact_digits: int | None = None  # of whole numbers, if the file held them as floats
+
+    @classmethod
+    def of(
+        cls, cells: Any, name: str = "value", file: str = "The table", missing: Iterable[Any] = ()
+    ) -> Column:
+        """From any list or array. Numbers and dates are written out, so all formats parse alike."""
+        array = _arrow(cells)
+        kind = array.type
+        encoded = pc.dictionary_encode(array)
+        text = pc.utf8_trim(_text(encoded.dictionary, name, file), _SPACES)
+        absent = pc.is_in(pc.utf8_lower(text), pa.array([*MISSING, *map(fold, missing)]))
+        distinct = pc.dictionary_encode(pc.if_else(absent, None, text))
+        codes = pc.take(distinct.indices, encoded.indices).fill_null(-1).to_numpy()
+        return cls(
+            name,
+            file,
+            distinct.dictionary,
+            codes,
+            np.arange(1, len(codes) + 1, dtype=np.int32),
+            None if pa.types.is_large_string(kind) else ".",
+            {pa.float32(): 7, pa.float64(): 15}.get(kind),
+        )
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def missing(self) -> np.ndarray:
+        return self.codes < 0
+
+    def take(self, rows: np.ndarray) -> Column:
+        """These rows alone, so that a value in a dropped row is never refused."""
+        codes = self.codes[rows]
+        used = np.bincount(codes + 1, minlength=len(self.values) + 1)[1:] > 0
+        renumbered = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
+        values = self.values.filter(used)
+        return replace(self, values=values, codes=renumbered[codes], lines=self.lines[rows])
+
+    def spread(self, by_value: np.ndarray, missing: Any) -> np.ndarray:
+        """A result for each distinct value as one for each row."""
+        return np.append(by_value, np.array(missing, dtype=by_value.dtype))[self.codes]
+
+    def text(self) -> pa.Array:
+        return self.values.take(pa.array(self.codes, mask=self.missing))
+
+    def matching(self, pattern: str) -> np.ndarray:
+        """Which distinct values match the whole pattern, in any letter case."""
+        found = pc.match_substring_regex(self.values, f"(?i)^(?:{pattern})$")
+        return found.to_numpy(zero_copy_only=False)
+
+    def error(self, bad_values: np.ndarray, problem: str) -> InputError:
+        """Name the first row with one of these distinct values, and go on with ``problem``."""
+        rows = np.flatnonzero(self.spread(bad_values, False))
+        value = self.values[self.codes[rows[0]]].as_py()[:60]
+        others = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
+        return InputError(
+            f"{self.file}, row {self.lines[rows[0]]}{others}: '{value}' in column "
+            f"'{self.name}' {problem}"
+        )
+
+
+def cell_text(cell: Any) -> str | None:
+    """One Python value as `Column` writes it."""
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return None
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()[:10]
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    return str(cell)
+
+
+def _arrow(cells: Any) -> pa.Array:
+    if not isinstance(cells, pa.Array | pa.ChunkedArray):
+        try:
+            cells = pa.array(cells, from_pandas=True)
+        except (pa.ArrowException, OverflowError):
+            cells = pa.array([cell_text(cell) for cell in cells], pa.string())
+    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    if kind in (pa.string(), pa.string_view(), pa.null(), pa.binary(), pa.large_binary()):
+        kind = pa.large_string()
+    cells = cells.cast(kind)
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _text(values: pa.Array, name: str, file: str) -> pa.Array:
+    kind = values.type
+    if pa.types.is_timestamp(kind):
+        values = (pc.local_timestamp(values) if kind.tz else values).cast(pa.date32(), safe=False)
+    elif pa.types.is_duration(kind):
+        values = pa.array(values.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"))
+    try:
+        text = values.cast(pa.large_string())
+    except pa.ArrowException:
+        raise InputError(
+            f"{file}: column '{name}' has the type {kind}. Store it as text, numbers or dates."
+        ) from None
+    if pa.types.is_floating(kind):
+        # Arrow writes 12345678901 with an exponent, and it would then match no id.
+        whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 1e18))
+        digits = pc.if_else(whole, values, None).cast(pa.int64(), safe=False)
+        text = pc.coalesce(digits.cast(pa.large_string()), text)
+    elif pa.types.is_decimal(kind):
+        text = pc.replace_substring_regex(text, r"\.0+$", "")
+    return text

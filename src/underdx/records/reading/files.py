@@ -1,0 +1,128 @@
+"""Open a file by what it holds, whatever it is called."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from underdx.errors import InputError
+from underdx.storage import StrPath
+
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+_OPENERS: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+# UTF-32's little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def _start(path: StrPath) -> bytes:
+    try:
+        with Path(path).open("rb") as stream:
+            return stream.read(128)
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened ({error.strerror}). Check the path.") from None
+
+
+def compression_of(path: StrPath) -> str | None:
+    start = _start(path)
+    return next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None)
+
+
+def format_of(path: StrPath) -> str:
+    """One of Parquet, Excel, Stata, SAS, SAS transport, SPSS and text."""
+    start, suffix = _start(path), Path(path).suffix.lower()
+    if start.startswith(b"PAR1"):
+        return "Parquet"
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an old or password-protected Excel file. Save it as plain .xlsx or CSV."
+        )
+    if suffix in (".rds", ".rdata", ".rda"):
+        raise InputError(f"{path} is an R file. Save the table with write.csv().")
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return "Excel" if "xl/workbook.xml" in archive.namelist() else "text"
+    if start.startswith(b"<stata_dta>") or suffix == ".dta":
+        return "Stata"
+    if start.startswith(b"HEADER RECORD*"):
+        return "SAS transport"
+    if start.startswith((b"$FL2", b"$FL3")):
+        return "SPSS"
+    return "SAS" if suffix == ".sas7bdat" else "text"
+
+
+@contextmanager
+def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
+    compression = compression_of(path)
+    try:
+        with ExitStack() as stack:
+            if compression != "zip":
+                yield stack.enter_context(_OPENERS.get(compression, open)(path, "rb"))
+                return
+            archive = stack.enter_context(zipfile.ZipFile(path))
+            names = [n for n in archive.namelist() if not re.search("^__MACOSX|/$", n)]
+            if len(names) != 1:
+                raise InputError(f"{path} holds {len(names)} files. Unpack the one with the table.")
+            yield stack.enter_context(archive.open(names[0]))
+    except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
+
+
+def encoding_of(path: StrPath, given: str | None = None) -> str:
+    """What the file's mark says, else ``given``, else UTF-16 or UTF-8 by its first bytes."""
+    with open_bytes(path) as stream:
+        start = stream.read(4096)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if given:
+        try:
+            "".encode(given)
+        except LookupError:
+            raise InputError(
+                f"Config key source.encoding: '{given}' is not an encoding. "
+                "Use a name such as utf-8, cp1252 or cp1251."
+            ) from None
+        return codecs.lookup(given).name
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise InputError(f"{path} is not a table that underdx can read. Save it as CSV.")
+    return "utf-8"
+
+
+@contextmanager
+def open_text(path: StrPath, encoding: str) -> Iterator[IO[str]]:
+    """The text with ``\\n`` line ends. Pass what is read through `mend`."""
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
+    try:
+        with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding, errors) as text:
+            yield text
+    except UnicodeError:
+        raise InputError(
+            f"{path} is not valid {encoding}. Set source.encoding, or save it as UTF-8."
+        ) from None
+
+
+def mend(text: str) -> str:
+    """Read the bytes that were not UTF-8 as Windows-1252. The first can be gigabytes in."""
+    if text.isascii():
+        return text
+    return _UNDECODED.sub(
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text
+    )

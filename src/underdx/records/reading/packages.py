@@ -1,0 +1,84 @@
+"""Files of Excel, Stata, SAS and SPSS. Each library loads only when its format is met."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from underdx.errors import InputError
+from underdx.records.reading.column import cell_text
+from underdx.records.reading.headers import fold
+from underdx.storage import StrPath
+
+_READERS = {
+    "Stata": "read_dta",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+    "SPSS": "read_sav",
+}
+
+
+def sheets(path: StrPath, wanted: str | None = None) -> Iterator[tuple[str, Iterator[list[str]]]]:
+    """The name and rows of the wanted sheet, or of every visible one."""
+    import openpyxl
+
+    with open(path, "rb") as file, warnings.catch_warnings():  # noqa: PTH123
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        if wanted is None:
+            chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        else:
+            chosen = [sheet for sheet in book.worksheets if fold(sheet.title) == fold(wanted)]
+        if not chosen:
+            raise InputError(
+                f"{path} has no sheet '{wanted}'. Set source.sheets to one of "
+                f"{', '.join(book.sheetnames)}."
+            )
+        for sheet in chosen:
+            sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows
+            yield sheet.title, ([_shown(cell) for cell in row] for row in sheet.iter_rows())
+
+
+def _shown(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if abs(value) >= 1e15:
+            return f"{value:.14E}"  # Excel keeps 15 digits, so this must not pass for an id
+        if value == int(value) and re.fullmatch("00+", cell.number_format or ""):
+            return f"{int(value):0{len(cell.number_format)}}"
+    return cell_text(value) or ""
+
+
+def _read(path: StrPath, package: str, encoding: str | None, **options: Any) -> tuple[Any, Any]:
+    import pyreadstat
+
+    try:
+        return getattr(pyreadstat, _READERS[package])(str(path), encoding=encoding, **options)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        raise InputError(
+            f"{path} cannot be read as a {package} file ({error}). "
+            "Set source.encoding, or export it as CSV."
+        ) from None
+
+
+def variable_names(path: StrPath, package: str, encoding: str | None) -> list[str]:
+    return _read(path, package, encoding, metadataonly=True)[1].column_names
+
+
+def read_variables(
+    path: StrPath, package: str, encoding: str | None, names: Sequence[str]
+) -> dict[str, pd.Series]:
+    """Variables as their package shows them: with value labels, and dates as dates."""
+    frame, about = _read(path, package, encoding, usecols=list(names))
+    variables = {}
+    for name in names:
+        values = frame[name]
+        if labels := about.variable_value_labels.get(name):
+            values = values.map(lambda value, labels=labels: labels.get(value, value))
+        elif about.readstat_variable_types[name] == "float" and values.dtype == float:
+            # As a double, Stata's float 0.3 is 0.30000001, and passes a threshold of 0.3.
+            values = values.astype("float32")
+        variables[name] = values
+    return variables
