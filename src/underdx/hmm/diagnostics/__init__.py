@@ -1,0 +1,1 @@
+"""What the data cannot tell, and where the model does not fit them."""

@@ -1,0 +1,1 @@
+"""Two ways to maximise one likelihood."""

@@ -1,0 +1,141 @@
+"""The `torch` engine: the paper's recipe of a forward pass, autograd and L-BFGS."""
+
+import numpy as np
+import torch
+from torch.nn.functional import softplus
+
+from underdx.cohort.panel import ENDED, NEGATIVE, UNTESTED
+from underdx.hmm.engines.interface import Optimum
+from underdx.hmm.problem import Problem
+from underdx.hmm.rates import HAZARD_CEILING
+from underdx.hmm.structure import ABSENT, ONSET
+
+MAX_ITERATIONS = 10_000
+# L-BFGS stops when a step gains less than this much log-likelihood.
+LEAST_GAIN = 1e-8
+# It also stops when its line search fails, so it is restarted until a restart gains this little.
+RESTART_GAIN = 1e-5
+
+
+class TorchEngine:
+    def __init__(self, problem: Problem, threads: int = 1) -> None:
+        torch.set_num_threads(threads)
+        self.problem = problem
+        self.structure = problem.structure
+        counted = np.flatnonzero(problem.weights > 0)
+        present = problem.take(counted, problem.weights[counted])
+        self.matrix = torch.from_numpy(present.matrix)
+        self.weights = torch.from_numpy(present.weights)
+        # A row of the emission matrix for each result: ended, untested, negative, each stage.
+        assert (ENDED, UNTESTED, NEGATIVE) == (-2, -1, 0)
+        self.results = torch.from_numpy(present.histories.astype(np.int64) - ENDED)
+
+    def log_likelihood(self, theta: torch.Tensor) -> torch.Tensor:
+        structure = self.structure
+        rate = [self._rate(theta, index) for index in range(len(structure.predictors))]
+        baseline = torch.exp(torch.from_numpy(structure.basis) @ theta[: structure.basis.shape[1]])
+        hazard = torch.clamp(baseline[:, None] * rate[ONSET], max=HAZARD_CEILING).unbind()
+        emitted = [self._emissions(rate, state) for state in range(len(structure.testing))]
+
+        # Equation 3.
+        reached = hazard[0] if structure.prevalence == ABSENT else rate[structure.prevalence]
+        states = [1 - reached]
+        for index in structure.beyond_at_entry:
+            states.append(reached * (1 - rate[index]))
+            reached = reached * rate[index]
+        states.append(reached)
+
+        total = torch.zeros_like(self.weights)
+        for t in range(structure.intervals):
+            if t:  # Equation 1.
+                chances = [hazard[t], *(rate[index] for index in structure.progression)]
+                moving = [state * chance for state, chance in zip(states, chances, strict=False)]
+                for k, moved in enumerate(moving):
+                    states[k], states[k + 1] = states[k] - moved, states[k + 1] + moved
+            joint = [state * chance[t] for state, chance in zip(states, emitted, strict=True)]
+            evidence = sum(joint[1:], joint[0])
+            total = total + torch.log(evidence)
+            states = [part / evidence for part in joint]
+        return self.weights @ total
+
+    def evaluate(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        point = torch.tensor(theta, requires_grad=True)
+        value = self.log_likelihood(point)
+        return value.item(), torch.autograd.grad(value, point)[0].numpy()
+
+    def maximise(self, start: np.ndarray, warm: bool = False) -> Optimum:
+        free = self._unconstrained(start)
+        people = self.weights.sum().item()
+        limit = self.structure.specification.max_iterations or MAX_ITERATIONS
+
+        def loss() -> torch.Tensor:
+            free.grad = None
+            value = -self.log_likelihood(self._constrained(free)) / people
+            if not torch.isfinite(value):  # The line search needs a number to back away from.
+                value = 1e6 + 0 * free.sum()
+            value.backward()
+            return value
+
+        best, iterations = -np.inf, 0
+        while iterations < limit:
+            optimiser = torch.optim.LBFGS(
+                [free],
+                max_iter=limit - iterations,
+                max_eval=25 * limit,
+                tolerance_grad=0,
+                tolerance_change=LEAST_GAIN / people,
+                line_search_fn="strong_wolfe",
+            )
+            optimiser.step(loss)
+            iterations += max(optimiser.state[free]["n_iter"], 1)
+            with torch.no_grad():
+                theta = self._constrained(free)
+                gain, best = -best, self.log_likelihood(theta).item()
+            if not gain + best > RESTART_GAIN:
+                break
+        return Optimum(theta.numpy(), best, bool(iterations < limit and best > -np.inf), iterations)
+
+    def _rate(self, theta: torch.Tensor, predictor: int) -> torch.Tensor:
+        indices = self.structure.predictors[predictor]
+        linear = self.structure.offsets[predictor] + theta[indices].sum(0, keepdim=True)
+        if self.structure.varies[predictor]:
+            features = torch.tensor([self.structure.parameters[i].feature for i in indices])
+            row = theta.new_zeros(len(self.matrix)).index_add(0, features, theta[indices])
+            linear = row @ self.matrix
+        return torch.exp(linear.clamp(max=700)) if predictor == ONSET else torch.sigmoid(linear)
+
+    def _emissions(self, rate: list[torch.Tensor], state: int) -> tuple[torch.Tensor, ...]:
+        """The chance of each interval's result in one state: equations 2 and 11."""
+        tested = rate[self.structure.testing[state]]
+        found = rate[self.structure.sensitivity[state]]
+        rows = [torch.ones_like(tested), 1 - tested, tested * (1 - found)]
+        rows += [
+            tested * found * (stage == state) for stage in range(1, len(self.structure.testing))
+        ]
+        table = torch.stack(rows).expand(-1, len(self.weights))
+        return table.gather(0, self.results).unbind()
+
+    def _floors(self, theta: torch.Tensor) -> dict[int, torch.Tensor]:
+        """The least value of each constrained parameter, given the others."""
+        lower = self.problem.lower
+        floors = {int(i): torch.tensor(lower[i]) for i in np.flatnonzero(np.isfinite(lower))}
+        if late := self.problem.late_floor:
+            floors[late.level] = torch.from_numpy(late.highest(theta.detach().numpy())) @ theta
+        return floors
+
+    def _constrained(self, free: torch.Tensor) -> torch.Tensor:
+        theta = free.clone()
+        for index, floor in self._floors(free).items():
+            theta[index] = floor + softplus(free[index])
+        return theta
+
+    def _unconstrained(self, theta: np.ndarray) -> torch.Tensor:
+        """A start on a boundary is pulled in, since the gradient vanishes out there."""
+        size = self.structure.basis.shape[1]
+        free = torch.tensor(theta)
+        free[size:] = free[size:].clamp(-6, 6)
+        if self.structure.specification.hazard != "weibull":
+            free[:size] = free[:size].clamp(min=free[:size].max() - 4)
+        for index, floor in self._floors(free).items():
+            free[index] = torch.log(torch.expm1((free[index] - floor).clamp(min=0.05)))
+        return free.requires_grad_()

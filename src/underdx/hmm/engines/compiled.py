@@ -1,0 +1,89 @@
+"""The `compiled` engine: a Numba kernel under damped scoring steps."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from underdx.cohort.panel import ENDED
+from underdx.hmm.engines.interface import Optimum
+from underdx.hmm.engines.kernel import TILE, Cohort, Point, Wiring, accumulate
+from underdx.hmm.engines.lanes import LANES
+from underdx.hmm.engines.scoring import Slope, climb
+from underdx.hmm.problem import Problem
+
+MAX_ITERATIONS = 300
+# Partial sums cover the same people on any number of threads, so results do not depend on it.
+CHUNK = 32 * TILE * LANES
+
+
+class CompiledEngine:
+    def __init__(self, problem: Problem, threads: int = 1) -> None:
+        self.problem = problem
+        self.threads = threads
+        structure = problem.structure
+        self._wiring = Wiring(
+            prevalence=structure.prevalence,
+            beyond_at_entry=np.array(structure.beyond_at_entry),
+            progression=np.array(structure.progression),
+            testing=np.array(structure.testing),
+            sensitivity=np.array(structure.sensitivity),
+            sensitivity_is_estimated=None in structure.specification.sensitivity,
+            varies=structure.varies,
+            terms=structure.terms,
+            basis=np.ascontiguousarray(structure.basis),
+            timed=np.ascontiguousarray(np.argwhere(structure.basis)),
+            parameters=len(structure.names),
+        )
+        self._chunks = _chunks(problem)
+        # Compile, or load from the cache, before anybody starts a clock.
+        self._sum([self._chunks[0]._replace(stop=0)], np.zeros(len(structure.names)), False)
+
+    def evaluate(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        return self.slope(theta, False)[:2]
+
+    def slope(self, theta: np.ndarray, with_products: bool) -> Slope:
+        sums = self._sum(self._chunks, theta, with_products)
+        lower = sums[:-1, :-1]
+        products = lower + lower.T - np.diag(lower.diagonal()) if with_products else None
+        return Slope(float(sums[-1, -1]), sums[-1, :-1], products)
+
+    def maximise(
+        self, start: np.ndarray, warm: bool = False, held: tuple[int, ...] = ()
+    ) -> Optimum:
+        """The parameters in ``held`` keep their starting values."""
+        limit = self.problem.structure.specification.max_iterations or MAX_ITERATIONS
+        return climb(self.slope, self.problem, start, held, limit)
+
+    def _sum(self, chunks: list[Cohort], theta: np.ndarray, with_products: bool) -> np.ndarray:
+        structure = self.problem.structure
+        point = Point(structure.coefficients(theta), structure.baseline(theta))
+
+        def work(chunk: Cohort) -> np.ndarray:
+            return accumulate(self._wiring, chunk, point, with_products)
+
+        spread = _pool(self.threads).map if self.threads > 1 and len(chunks) > 2 else map
+        return sum(spread(work, chunks), np.zeros((len(theta) + 1, len(theta) + 1)))
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads)
+
+
+def _chunks(problem: Problem) -> list[Cohort]:
+    """The last tile is a copy, padded with weightless people."""
+    arrays = (
+        np.ascontiguousarray(problem.matrix, dtype=np.float64),
+        np.ascontiguousarray(problem.histories, dtype=np.int8),
+        np.ascontiguousarray(problem.weights, dtype=np.float64),
+    )
+    size = TILE * LANES
+    whole = len(problem.weights) // size * size
+    tail = []
+    for array, filler in zip(arrays, (0, ENDED, 0), strict=True):
+        padded = np.full((*array.shape[:-1], size), filler, dtype=array.dtype)
+        padded[..., : array.shape[-1] - whole] = array[..., whole:]
+        tail.append(padded)
+    chunks = [Cohort(*arrays, first, min(first + CHUNK, whole)) for first in range(0, whole, CHUNK)]
+    return [*chunks, Cohort(tail[0], tail[1], tail[2], 0, size)]

@@ -1,0 +1,117 @@
+"""A likelihood to maximise, as both engines receive it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from underdx.cohort.panel import NEGATIVE, Panel
+from underdx.errors import InputError
+from underdx.hmm.estimates import LEAST_WEIBULL_SHAPE
+from underdx.hmm.mending import mend
+from underdx.hmm.specification import Specification
+from underdx.hmm.structure import Structure
+
+
+@dataclass(frozen=True)
+class Problem:
+    structure: Structure
+    matrix: np.ndarray  # (features, people), scaled
+    histories: np.ndarray  # (intervals, people), mended
+    weights: np.ndarray  # (people,): how many times each counts
+    mended: int
+
+    @classmethod
+    def build(cls, panel: Panel, specification: Specification) -> Problem:
+        structure, matrix = Structure.learn(specification, panel.covariates, panel.intervals)
+        return cls._of(structure, matrix, panel)
+
+    @classmethod
+    def rebuild(cls, panel: Panel, structure: Structure) -> Problem:
+        """The problem of a model that is already fitted."""
+        if (panel.intervals, panel.stages) != (structure.intervals, structure.specification.stages):
+            raise InputError(
+                f"The model was fitted to {structure.intervals} intervals and the stages "
+                f"{', '.join(structure.specification.stages)}. Give this cohort the same."
+            )
+        return cls._of(structure, structure.matrix(panel.covariates), panel)
+
+    @classmethod
+    def _of(cls, structure: Structure, matrix: np.ndarray, panel: Panel) -> Problem:
+        histories, mended = mend(panel, structure.specification)
+        return cls(structure, matrix, histories, np.ones(len(panel)), mended)
+
+    def weighted(self, weights: np.ndarray | None) -> Problem:
+        if weights is None:
+            return self
+        weights = np.ascontiguousarray(weights, dtype=float)
+        if weights.shape != self.weights.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+            raise InputError("Give one weight for each person, finite and not negative.")
+        return replace(self, weights=weights)
+
+    def take(self, people: np.ndarray, weights: np.ndarray) -> Problem:
+        matrix, histories = self.matrix.take(people, axis=1), self.histories.take(people, axis=1)
+        return replace(self, matrix=matrix, histories=histories, weights=weights)
+
+    def check_events(self) -> None:
+        counted = self.weights > 0
+        if not (counted & (self.histories.max(axis=0) > 0)).any():
+            raise InputError("Nobody is diagnosed by the horizon. Check the results' labels.")
+        if not (counted & (self.histories == NEGATIVE).any(axis=0)).any():
+            raise InputError("No negative test is left to fit. Add them to the events table.")
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        bounds = np.full(len(self.structure.names), -np.inf)
+        if self.structure.specification.hazard == "weibull":
+            bounds[1] = LEAST_WEIBULL_SHAPE - 1
+        return bounds
+
+    @cached_property
+    def late_floor(self) -> LateFloor | None:
+        return LateFloor(self) if self.structure.specification.late_constraint else None
+
+
+class LateFloor:
+    """Nobody's late-stage testing rate is below their early-stage rate (supplement 2.5).
+
+    On the logit scale that is one linear constraint a person: theta[level] >= row @ theta.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        structure = problem.structure
+        self.level, *late_slopes = structure.predictors[structure.late]
+        # (features, parameters): the early predictor, less the late one without its level.
+        self.loadings = np.zeros((len(structure.features), len(structure.names)))
+        for sign, indices in ((1, structure.predictors[structure.early]), (-1, late_slopes)):
+            for index in indices:
+                self.loadings[structure.parameters[index].feature, index] = sign
+        self._matrix = problem.matrix
+        self._absent = np.flatnonzero(problem.weights == 0)
+
+    def highest(self, theta: np.ndarray) -> np.ndarray:
+        """The row of the person who sets the floor."""
+        floors = np.zeros(self._matrix.shape[1])
+        for coefficient, feature in zip(self.loadings @ theta, self._matrix, strict=True):
+            if coefficient:
+                floors += coefficient * feature
+        floors[self._absent] = -np.inf
+        return self._matrix[:, floors.argmax()] @ self.loadings
+
+    def violated(self, theta: np.ndarray) -> np.ndarray | None:
+        """The row of the constraint that is most broken, if any is."""
+        coefficients = self.loadings @ theta
+        # The corner of the features' ranges usually settles it without a pass over everybody.
+        if theta[self.level] >= (coefficients * self._ranges).max(axis=0).sum():
+            return None
+        row = self.highest(theta)
+        return row if row @ theta > theta[self.level] else None
+
+    def binds(self, theta: np.ndarray) -> bool:
+        return bool(theta[self.level] - self.highest(theta) @ theta < 1e-3)
+
+    @cached_property
+    def _ranges(self) -> np.ndarray:
+        return np.array([self._matrix.min(axis=1), self._matrix.max(axis=1)])
