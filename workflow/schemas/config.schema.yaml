@@ -16,15 +16,7 @@ properties:
     additionalProperties: {$ref: study.schema.yaml}
     default: {}
   simulation: {$ref: simulation.schema.yaml}
-  paper:
-    description: Also write the paper's numbered tables and figures to results/paper/.
-    type: object
-    additionalProperties: false
-    required: [study]
-    properties:
-      study:
-        description: The study that plays the paper's case study.
-        type: string
+  paper: {$ref: paper.schema.yaml}
   disclosure:
     type: object
     additionalProperties: false
