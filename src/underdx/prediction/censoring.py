@@ -1,0 +1,183 @@
+"""Inverse-probability weights for people who leave before the horizon.
+
+The hazard of leaving after interval f is a pooled logistic regression with a level for each
+interval. At risk are those followed through f, with no recorded diagnosis by f, who did not die
+then. Death is a competing event: the dead are known non-cases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from underdx.cohort.panel import Panel
+from underdx.design import Design
+from underdx.errors import FitError, InputError
+from underdx.notices import Notice
+from underdx.prediction.logistic import expit, rescale, risk_and_loss
+from underdx.prediction.newton import maximise
+from underdx.prediction.target import Target
+
+EXTREME_WEIGHT = 20
+IMBALANCE = 0.1  # the weights of a group should add up to its size, within this share
+
+
+@dataclass(frozen=True)
+class Weights:
+    """G(t), the chance of being followed through interval t, and each person's resample weight."""
+
+    resample: np.ndarray  # (people,)
+    followed: np.ndarray  # (people,)
+    completed: np.ndarray  # (people,) bool: reached the horizon or died
+    levels: np.ndarray  # (intervals - 1,) log odds of leaving after each; -inf if nobody does
+    shift: np.ndarray  # (people,) what the covariates add to those log odds
+
+    def target(self, by_interval: np.ndarray) -> Target:
+        """Weight the (people, intervals) mass of an outcome, which is 0 after follow-up."""
+        inverse = np.ones(len(self.resample))  # 1 / G(t), which stops growing when follow-up ends
+        mass = by_interval[:, 0].astype(float)
+        case = mass.copy()
+        for f, level in enumerate(self.levels, start=1):
+            if level > -np.inf:
+                inverse *= 1 + (self.followed > f) * self._odds(level)
+            later = by_interval[:, f].astype(float)
+            mass += later
+            case += later * inverse
+        # Somebody who leaves gives no control mass: those like them who stay stand in for it.
+        control = np.where(self.completed & (mass < 1 - 1e-12), (1 - mass) * inverse, 0)
+        return Target(case * self.resample, control * self.resample)
+
+    def staying(self) -> np.ndarray:
+        """G at the horizon, for everybody."""
+        chance = np.ones(len(self.resample))
+        for level in self.levels[self.levels > -np.inf]:
+            chance *= expit(-level - self.shift)
+        return chance
+
+    def _odds(self, level: float) -> np.ndarray:
+        # People absent from a resample can be far outside its fit; their weight must stay 0.
+        return np.exp(np.minimum(level + self.shift, 50)) * (self.resample > 0)
+
+
+class Censoring:
+    def __init__(self, panel: Panel, formula: str) -> None:
+        self._panel = panel
+        self._completed = (panel.followed >= panel.intervals) | panel.died
+        self._left = ~self._completed & ~panel.diagnosed
+        self._reached = (panel.followed >= panel.intervals) & ~panel.diagnosed
+        if self._left.any():
+            self._prepare(formula)
+        self._main = self._fit(np.ones(len(panel)))
+
+    def weights(self, resample: np.ndarray | None = None) -> Weights:
+        """Those of the cohort, or refitted to a resample's weight for each person."""
+        return self._main if resample is None else self._fit(np.asarray(resample, dtype=float))
+
+    def reaches_horizon(self, mask: np.ndarray) -> bool:
+        """False if people leave this group and nobody stays in it to stand for them."""
+        return bool(self._reached[mask].any() or not self._left[mask].any())
+
+    def notices(self, groups: Mapping[str, np.ndarray]) -> list[Notice]:
+        if not self._left.any():
+            return []
+        found = []
+        if extreme := int((self._main.staying() < 1 / EXTREME_WEIGHT).sum()):
+            text = (
+                f"{{count}} people have less than a 1 in {EXTREME_WEIGHT} chance of being "
+                "followed to the horizon, so risks for people like them rest on a few heavy "
+                "censoring weights. Lower `intervals`, or simplify `censoring`."
+            )
+            found.append(Notice("extreme_weights", text, extreme))
+        weight = np.add(*self._main.target(recorded_by_interval(self._panel)))
+        for name, mask in groups.items():
+            excess = weight[mask] - 1
+            if not self.reaches_horizon(mask):
+                text = (
+                    f"Nobody in {name} is followed to the horizon without a diagnosis, so its "
+                    "incidence and metrics are left blank. Lower `intervals`, or merge the level."
+                )
+                found.append(Notice("horizon_not_reached", text, group=name))
+            elif abs(excess.sum()) > max(IMBALANCE * len(excess), 3 * np.linalg.norm(excess)):
+                text = (
+                    f"The censoring weights do not add up to the size of {name}, so its "
+                    "incidence and metrics may be biased. Add what predicts leaving early, such "
+                    "as the subgroup's column, to `censoring`."
+                )
+                found.append(Notice("unbalanced_weights", text, group=name))
+        return found
+
+    def _prepare(self, formula: str) -> None:
+        panel = self._panel
+        if not self._reached.any():
+            longest = int(panel.followed[~panel.diagnosed].max())
+            raise InputError(
+                f"Nobody is followed for all {panel.intervals} intervals without a diagnosis, so "
+                f"risk by the horizon cannot be estimated. Set `intervals` to {longest} or fewer."
+            )
+        ending = np.where(panel.diagnosed, panel.results.argmax(axis=1) + 1, panel.followed)
+        last_at_risk = np.minimum(ending, panel.intervals).astype(int) - 1 + self._left
+        # In this order, those at risk after an interval are the first so many.
+        self._order = np.argsort(-last_at_risk, kind="stable")
+        self._at_risk = np.bincount(last_at_risk, minlength=panel.intervals)[::-1].cumsum()[-2::-1]
+        matrix = Design.learn(formula, panel.covariates, "censoring")[1]
+        self._rows = np.ascontiguousarray(matrix.T.take(self._order, axis=1))
+        rescale(self._rows)
+
+    def _fit(self, resample: np.ndarray) -> Weights:
+        panel = self._panel
+        levels, shift = np.full(panel.intervals - 1, -np.inf), np.zeros(len(panel))
+        leaving = resample * self._left
+        if leaving.any():
+            if not resample[self._reached].any():
+                raise FitError("Nobody is followed to the horizon without a diagnosis")
+            leavers = np.bincount(panel.followed, leaving, panel.intervals)[1 : panel.intervals]
+            active = np.flatnonzero(leavers)
+            levels[active], slopes = self._hazards(
+                resample[self._order], leaving[self._order], leavers[active], self._at_risk[active]
+            )
+            shift[self._order] = slopes @ self._rows
+        return Weights(resample, panel.followed, self._completed, levels, shift)
+
+    def _hazards(
+        self, weight: np.ndarray, leaving: np.ndarray, leavers: np.ndarray, at_risk: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Levels of the intervals after which somebody leaves, and the covariates' slopes."""
+        rows, count = self._rows, len(leavers)
+        kaplan_meier = np.log(leavers / (weight.cumsum()[at_risk - 1] - leavers))
+        if not len(rows):
+            return kaplan_meier, np.empty(0)
+        observed = np.r_[leavers, rows @ leaving]
+
+        def evaluate(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            shift = coefficients[count:] @ rows
+            value, gradient = observed @ coefficients, observed.copy()
+            information = np.zeros((len(observed), len(observed)))
+            expected, variance = np.zeros((2, len(weight)))
+            for f, n in enumerate(at_risk):
+                hazard, loss = risk_and_loss(coefficients[f] + shift[:n])
+                mean = weight[:n] * hazard
+                spread = mean * (1 - hazard)
+                value -= weight[:n] @ loss
+                gradient[f] -= mean.sum()
+                information[f, f] = spread.sum()
+                information[f, count:] = information[count:, f] = rows[:, :n] @ spread
+                expected[:n] += mean
+                variance[:n] += spread
+            gradient[count:] -= rows @ expected
+            information[count:, count:] = (rows * variance) @ rows.T
+            return value, gradient, information
+
+        try:
+            found = maximise(evaluate, np.r_[kaplan_meier, np.zeros(len(rows))], weight.sum())
+        except FitError:
+            raise FitError(
+                "The model of leaving early did not converge. Simplify `censoring`"
+            ) from None
+        return found.coefficients[:count], found.coefficients[count:]
+
+
+def recorded_by_interval(panel: Panel) -> np.ndarray:
+    """The recorded diagnoses, in the form that `Weights.target` takes."""
+    return panel.results > 0

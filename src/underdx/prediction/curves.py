@@ -1,0 +1,50 @@
+"""Grouped calibration and net benefit of one model's risks in one group of people."""
+
+import numpy as np
+
+from underdx.prediction.target import Target
+
+
+class Curves:
+    """People sorted by risk and cut once, so that another target costs a single pass.
+
+    Bins are quantile groups. Equal risks share a bin, so there can be fewer than were asked for.
+    """
+
+    def __init__(
+        self, risk: np.ndarray, mask: np.ndarray, bins: int, thresholds: np.ndarray | None = None
+    ) -> None:
+        rows = np.flatnonzero(mask).astype(np.int32)
+        self._rows = rows[np.argsort(risk[rows])]
+        self._risk = risk
+        self._thresholds = np.empty(0) if thresholds is None else thresholds
+        ordered, people = risk[self._rows], len(rows)
+        tops = ordered[(np.arange(1, bins + 1) * people - 1) // bins] if people else ordered
+        self._edges = np.unique(np.r_[0, np.searchsorted(ordered, tops, side="right")])
+        self._first_treated = np.searchsorted(ordered, self._thresholds)
+
+    def sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Totals of a value per person: in each bin, and at or above each threshold."""
+        return self._sums(values)[:2]
+
+    def predicted(self, target: Target) -> np.ndarray:
+        """Each bin's mean risk, weighted as its observed risk is."""
+        weight = target.case + target.control
+        with np.errstate(invalid="ignore"):
+            return self.sums(weight * self._risk)[0] / self.sums(weight)[0]
+
+    def score(self, target: Target) -> tuple[np.ndarray, np.ndarray]:
+        """Each bin's observed risk, and the net benefit at each threshold."""
+        cases, true_positive, all_cases = self._sums(target.case)
+        controls, false_positive, all_controls = self._sums(target.control)
+        gain = true_positive - false_positive * self._thresholds / (1 - self._thresholds)
+        with np.errstate(invalid="ignore"):
+            return cases / (cases + controls), gain / (all_cases + all_controls)
+
+    def _sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        ordered = values.take(self._rows)
+        starts = np.union1d(self._edges, self._first_treated)
+        below = np.zeros(len(starts))
+        below[1:] = np.add.reduceat(ordered, starts[:-1], dtype=float).cumsum()
+        binned = np.diff(below[np.searchsorted(starts, self._edges)])
+        return binned, below[-1] - below[np.searchsorted(starts, self._first_treated)], below[-1]

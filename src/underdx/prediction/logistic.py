@@ -1,0 +1,115 @@
+"""Unpenalised logistic regression on a `Target`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from underdx.errors import FitError
+from underdx.prediction.newton import Evaluate, maximise
+from underdx.prediction.target import Target
+
+CHUNK = 8192  # people at a time, so that the temporary arrays stay in the processor's cache
+STILL_MOVING = 0.1  # a last step this long, in log odds over a column's range, means separation
+
+
+@dataclass(frozen=True)
+class LogisticFit:
+    """Both arrays start with the intercept.
+
+    ``coefficients`` are finite and always give the fitted risks. ``estimates`` are the same but
+    for an infinity where a column separates cases from controls, and NaN where the data say
+    nothing, as for a level that a resample lacks.
+    """
+
+    coefficients: np.ndarray
+    estimates: np.ndarray
+
+    @property
+    def regular(self) -> bool:
+        return bool(np.isfinite(self.estimates).all())
+
+    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        # Not a matrix product, whose rounding depends on the row and would break ties.
+        total = np.full(len(matrix), self.coefficients[0])
+        for column, coefficient in zip(matrix.T, self.coefficients[1:], strict=True):
+            total += coefficient * column
+        return total
+
+
+class Logistic:
+    """A (people, columns) matrix without an intercept, scaled once for any number of fits."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._rows = np.ones((matrix.shape[1] + 1, len(matrix)))
+        self._rows[1:] = matrix.T
+        centre, spread = rescale(self._rows[1:])
+        self._unscale = np.diag(np.r_[1, 1 / spread])
+        self._unscale[0, 1:] = -centre / spread
+
+    def fit(self, target: Target, start: LogisticFit | None = None) -> LogisticFit:
+        cases, controls = target.case.sum(), target.control.sum()
+        if not (cases > 0 and controls > 0):
+            lacking = "controls" if cases > 0 else "cases"
+            raise FitError(f"A logistic regression has no {lacking}")
+        if start is not None and start.regular:
+            initial = np.linalg.solve(self._unscale, start.coefficients)
+        else:
+            initial = np.r_[np.log(cases / controls), np.zeros(len(self._rows) - 1)]
+        found = maximise(likelihood(self._rows, target), initial, cases + controls)
+        coefficients = self._unscale @ found.coefficients
+        # The scaled intercept is at the mean, so it moves with every column that diverges.
+        moving = np.r_[self._unscale[0] @ found.last_step, found.last_step[1:]]
+        flat = np.vstack([self._unscale[0] @ found.flat, found.flat[1:]])
+        estimates = np.where(
+            np.abs(moving) > STILL_MOVING, np.copysign(np.inf, moving), coefficients
+        )
+        estimates[(np.abs(flat) > 1e-3).any(axis=1)] = np.nan
+        return LogisticFit(coefficients, estimates)
+
+
+def fit_logistic(matrix: np.ndarray, target: Target) -> LogisticFit:
+    return Logistic(matrix).fit(target)
+
+
+def rescale(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row of (columns, people) mean 0 and range 1, in place; return the old ones."""
+    centre, spread = rows.mean(axis=1), np.ptp(rows, axis=1)
+    spread[spread == 0] = 1
+    rows -= centre[:, None]
+    rows /= spread[:, None]
+    return centre, spread
+
+
+def expit(log_odds: np.ndarray) -> np.ndarray:
+    return risk_and_loss(log_odds)[0]
+
+
+def risk_and_loss(log_odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The risk and a control's log loss. A case's loss is that minus the log odds."""
+    bounded = np.clip(log_odds, -700, 700)
+    odds = np.exp(bounded)
+    loss = np.log1p(odds)
+    loss += np.maximum(log_odds - bounded, 0)
+    return odds / (1 + odds), loss
+
+
+def likelihood(rows: np.ndarray, target: Target, offset: np.ndarray | None = None) -> Evaluate:
+    """What `maximise` needs, for a design laid out as (columns, people)."""
+    weights = target.case + target.control
+
+    def evaluate(coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        value, gradient, information = 0.0, np.zeros(len(rows)), np.zeros((len(rows), len(rows)))
+        for first in range(0, len(weights), CHUNK):
+            part = slice(first, first + CHUNK)
+            design, case, weight = rows[:, part], target.case[part], weights[part]
+            log_odds = coefficients @ design
+            if offset is not None:
+                log_odds += offset[part]
+            risk, loss = risk_and_loss(log_odds)
+            expected = weight * risk
+            value += case @ log_odds - weight @ loss
+            gradient += design @ (case - expected)
+            information += (design * (expected * (1 - risk))) @ design.T
+        return value, gradient, information
+
+    return evaluate
