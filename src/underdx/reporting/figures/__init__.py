@@ -1,0 +1,1 @@
+"""A study's figures, each drawn from a released table."""

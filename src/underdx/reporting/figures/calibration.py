@@ -1,0 +1,50 @@
+"""Observed against predicted risk, in groups of predicted risk."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from underdx.reporting import style
+from underdx.reporting.labels import CIRCULAR, NO_GROUPS, OUTCOMES, Labels, group_label, model_label
+
+
+def draw_calibration(
+    table: pd.DataFrame,
+    groups: Sequence[str],
+    labels: Labels | None = None,
+    against: str = "imputed",
+) -> Figure:
+    """A panel of calibration.csv for each of these groups that it holds."""
+    table = table[(table["against"] == against) & table["group"].isin(groups)]
+    groups = [group for group in groups if (table["group"] == group).any()]
+    if not groups:
+        return style.notice_figure(NO_GROUPS)
+    titles = [group_label(group, labels) for group in groups]
+    figure, axes = style.panels(
+        titles, "Predicted risk", f"Risk of the {OUTCOMES[against]} outcome"
+    )
+    models = list(dict.fromkeys(table["model"]))
+    for panel, group in zip(axes, groups, strict=True):
+        rows = table[table["group"] == group]
+        top = min(1.06 * rows[["predicted", "observed", "upper"]].max(axis=None), 1.0) or 1.0
+        panel.plot([0, top], [0, top], color=style.GREY, linewidth=0.6)
+        for model, bins in rows.groupby("model", sort=False):
+            look = style.model_style(model, models)
+            panel.vlines(bins["predicted"], bins["lower"], bins["upper"], look["color"], lw=0.6)
+            name = model_label(model, labels)
+            panel.plot(bins["predicted"], bins["observed"], label=name, **look)
+        panel.set(xlim=(0, top), ylim=(0, top))
+        style.as_percent(panel.xaxis, panel.yaxis)
+    style.add_legend(figure)
+    merged = "merged" in table and table["merged"].any()
+    rounded = table["rounded_to"].max() if "rounded_to" in table else 0
+    style.add_note(
+        figure,
+        "Points above the diagonal are risks that a model understates.",
+        "Bars are 95% intervals." if table["lower"].notna().any() else "",
+        "Bins with few cases are merged, and have no bar." if merged else "",
+        f"Cases are rounded to the nearest {rounded:g}." if rounded > 1 else "",
+        CIRCULAR if against == "imputed" else "",
+    )
+    return figure

@@ -1,0 +1,49 @@
+"""Net benefit of acting on each model, across risk thresholds."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from underdx.reporting import style
+from underdx.reporting.labels import CIRCULAR, NO_GROUPS, OUTCOMES, Labels, group_label, model_label
+
+
+def draw_decision_curves(
+    table: pd.DataFrame,
+    groups: Sequence[str],
+    labels: Labels | None = None,
+    against: str = "imputed",
+) -> Figure:
+    """A panel of net_benefit.csv for each of these groups that it holds."""
+    table = table[(table["against"] == against) & table["group"].isin(groups)]
+    groups = [group for group in groups if (table["group"] == group).any()]
+    if not groups:
+        return style.notice_figure(NO_GROUPS)
+    titles = [group_label(group, labels) for group in groups]
+    figure, axes = style.panels(titles, "Risk threshold", "Net benefit")
+    models = list(dict.fromkeys(table["model"]))
+    for panel, group in zip(axes, groups, strict=True):
+        rows = table[table["group"] == group]
+        for model, curve in rows.groupby("model", sort=False):
+            look = style.model_style(model, models) | {"marker": ""}
+            name = model_label(model, labels)
+            panel.plot(curve["threshold"], curve["net_benefit"], label=name, **look)
+            if model == "imputed" and curve["lower"].notna().any():
+                band = curve["threshold"], curve["lower"], curve["upper"]
+                panel.fill_between(*band, color=look["color"], alpha=0.12, linewidth=0)
+        panel.axhline(0, color=style.BLACK, linewidth=0.6, label="Treat none")
+        # Treating everybody falls far below zero, where nobody needs to follow it.
+        top = max(1.08 * rows[["net_benefit", "upper"]].max(axis=None), 0.001)
+        panel.set(ylim=(-0.2 * top, top), xlim=(rows["threshold"].min(), rows["threshold"].max()))
+        style.as_percent(panel.xaxis)
+    style.add_legend(figure)
+    rounded = table["rounded_to"].max() if "rounded_to" in table else 0
+    style.add_note(
+        figure,
+        f"Net true positives per person, for the {OUTCOMES[against]} outcome.",
+        "The band is the Imputed model's 95% interval." if table["lower"].notna().any() else "",
+        f"Steps come from rounding to the nearest {rounded:g} people." if rounded > 1 else "",
+        CIRCULAR if against == "imputed" else "",
+    )
+    return figure

@@ -1,0 +1,55 @@
+"""Diagnosed and undiagnosed disease over time, by stage."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from underdx.reporting import style
+from underdx.reporting.labels import NO_GROUPS, Labels, group_label
+
+_SHADES = {"diagnosed": "Blues", "undiagnosed": "Oranges"}
+
+
+def draw_prevalence(
+    table: pd.DataFrame, groups: Sequence[str], labels: Labels | None = None
+) -> Figure:
+    """A panel of prevalence.csv for each of these groups that it holds."""
+    groups = [group for group in groups if (table["group"] == group).any()]
+    if not groups:
+        return style.notice_figure(NO_GROUPS)
+    titles = [group_label(group, labels) for group in groups]
+    figure, axes = style.panels(titles, "Months from baseline", "Prevalence", sharey=True)
+    stages = list(dict.fromkeys(table["stage"]))
+    layers = list(product(_SHADES, stages))
+    depths = np.linspace(0.4, 0.8, len(stages))
+    colours = [matplotlib.colormaps[shade](depth) for shade in _SHADES.values() for depth in depths]
+    names = [f"{status.capitalize()}, {(labels or {}).get(name, name)}" for status, name in layers]
+    for panel, group in zip(axes, groups, strict=True):
+        rows = table[table["group"] == group]
+        shares = rows.pivot(index="months", columns=["status", "stage"], values="share")
+        shares = shares.reindex(columns=layers).fillna(0)
+        months = shares.index.to_numpy(float)
+        step = table["months"].min()
+        bottom = np.zeros(len(months))
+        # A collection for each layer draws far faster than a patch for each bar.
+        edges = np.column_stack([months - step / 2, months + step / 2]).ravel()
+        for layer, colour, name in zip(layers, colours, names, strict=True):
+            top = bottom + shares[layer].to_numpy()
+            panel.fill_between(edges, bottom.repeat(2), top.repeat(2), fc=colour, lw=0, label=name)
+            bottom = top
+        panel.set_xlim(step / 2, table["months"].max() + step / 2)
+        panel.set_xticks(sorted(set(table["months"]))[::-1][:: -(-table["months"].nunique() // 6)])
+        style.as_percent(panel.yaxis)
+    axes[0].set_ylim(bottom=0)
+    style.add_legend(figure, columns=4)
+    rounded = table["rounded_to"].max() if "rounded_to" in table else 0
+    style.add_note(
+        figure,
+        "Shares of the people still in follow-up. Undiagnosed disease is the model's estimate.",
+        f"Counts of diagnoses are rounded to the nearest {rounded:g}." if rounded > 1 else "",
+    )
+    return figure

@@ -1,0 +1,65 @@
+"""The words that figures, tables and the report use for groups, models and metrics."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from underdx.cohort.subgroups import EVERYBODY
+
+Labels = Mapping[str, str]  # a study's `labels`
+
+MODELS = {
+    "naive": "Naïve",
+    "blind": "Blind",
+    "imputed": "Imputed",
+    "ideal": "Ideal",
+    "treat_all": "Treat all",
+}
+OUTCOMES = {"imputed": "corrected", "recorded": "recorded", "truth": "true counterfactual"}
+METRICS = {
+    "auroc": "AUROC",
+    "oe_ratio": "O:E ratio",
+    "calibration_intercept": "Calibration intercept",
+    "calibration_slope": "Calibration slope",
+    "slope_through_origin": "Slope through origin",
+    "brier": "Brier score",
+    "log_loss": "Log loss",
+}
+CIRCULAR = (
+    "The Imputed model is scored against the imputed outcome that it was trained on, so its "
+    "agreement with that outcome is no evidence that the correction is right."
+)
+SYNTHETIC = "Synthetic data: not a clinical finding."
+NO_GROUPS = "Withheld: these groups have too few people, cases or non-cases to be shared."
+
+
+def group_label(group: str, labels: Labels | None = None) -> str:
+    """``diabetes=1`` as the user named it, or else as ``diabetes = 1``."""
+    labels = labels or {}
+    if group in labels or group == EVERYBODY:
+        return labels.get(group, "Everybody")
+    attribute, equals, level = group.partition("=")
+    return f"{labels.get(attribute, attribute)} = {level}" if equals else group
+
+
+def term_label(column: str, labels: Labels | None = None) -> str:
+    """A design column, such as ``age:sex=male``."""
+    labels = labels or {}
+    if column in labels or "(" in column:
+        return labels.get(column, column)
+    parts = re.split(r":(?=\S)", column)
+    return " by ".join(group_label(p, labels) if "=" in p else labels.get(p, p) for p in parts)
+
+
+def model_label(model: str, labels: Labels | None = None) -> str:
+    column = model.removeprefix("score:")
+    return MODELS.get(model) or f"Score {(labels or {}).get(column, column)}"
+
+
+def attribute_of(group: str, attributes: Iterable[str]) -> str | None:
+    """None for everybody. The longest match wins, as a column's name may hold an equals sign."""
+    return max((name for name in attributes if group.startswith(f"{name}=")), key=len, default=None)
+
+
+def groups_of(groups: Iterable[str], attribute: str | None, attributes: Sequence[str]) -> list[str]:
+    """The levels of one attribute, in order; for None, the group of everybody."""
+    return [name for name in dict.fromkeys(groups) if attribute_of(name, attributes) == attribute]

@@ -1,0 +1,162 @@
+"""The one style of every figure: colour-blind safe, a journal's width, reproducible bytes."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from underdx.storage import StrPath, atomic
+
+# The palette of Okabe and Ito.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#767676"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+DASHES = ("-", "--", "-.", ":")
+
+WIDTH = 7.2  # inches: two columns of a journal page
+DPI = 300
+
+_MODELS = {
+    "naive": {"color": VERMILION, "marker": "s", "linestyle": "--"},
+    "blind": {"color": ORANGE, "marker": "^", "linestyle": "-."},
+    "imputed": {"color": BLUE, "marker": "o", "linestyle": "-"},
+    "ideal": {"color": GREEN, "marker": "D", "linestyle": ":"},
+    "treat_all": {"color": GREY, "marker": "", "linestyle": ":"},
+}
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a fixed place spares a search over every tick label
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "text.parse_math": False,  # a $ in a user's label is a dollar sign
+}
+
+
+def new_figure(width: float = WIDTH, height: float = 3.0) -> Figure:
+    """An empty figure. This sets matplotlib's global style, whatever a matplotlibrc says."""
+    matplotlib.rcdefaults()
+    matplotlib.rcParams.update(_SETTINGS)
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def panels(
+    titles: Sequence[str],
+    xlabel: str,
+    ylabel: str,
+    *,
+    columns: int = 3,
+    height: float = 2.3,
+    sharey: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """A figure with a panel for each title, in rows of equal length where they can be."""
+    rows = math.ceil(len(titles) / columns)
+    columns = math.ceil(len(titles) / rows)
+    width = WIDTH if columns > 1 else 0.7 * WIDTH
+    figure = new_figure(width, rows * height * (1 if columns > 2 else 1.15) + 0.7)
+    axes: list[Axes] = []
+    for index, title in enumerate(titles):
+        shared = axes[0] if sharey and axes else None
+        panel = figure.add_subplot(rows, columns, index + 1, sharey=shared)
+        panel.set_title(textwrap.fill(title, int(10.5 * width / columns)))
+        panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        if index + columns >= len(titles):
+            panel.set_xlabel(xlabel)
+        if index % columns == 0:
+            panel.set_ylabel(ylabel)
+        axes.append(panel)
+    return figure, axes
+
+
+def model_style(model: str, models: Iterable[str] = ()) -> dict[str, Any]:
+    """Colour, marker and dashes. Existing scores are told apart by their place in ``models``."""
+    if model in _MODELS:
+        return dict(_MODELS[model])
+    place = [name for name in (*models, model) if name not in _MODELS].index(model)
+    colours = (PURPLE, SKY, BLACK, GREEN)
+    return {"color": colours[place % 4], "marker": MARKERS[(4 + place) % 7], "linestyle": "-"}
+
+
+def as_percent(*axis: Any) -> None:
+    """Label each axis, such as ``panel.yaxis``, in per cent."""
+    for one in axis:
+        one.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 6) + 0:g}%"))
+
+
+def add_legend(figure: Figure, columns: int = 5) -> None:
+    """One legend above the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        longest = max(map(len, entries))
+        fitting = max(1, int(16 * figure.get_figwidth() / (longest + 8)))
+        rows = math.ceil(len(entries) / min(columns, fitting))
+        across = math.ceil(len(entries) / rows)
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=across)
+
+
+def add_note(figure: Figure, *sentences: str) -> None:
+    """Add to the small print under the panels."""
+    lines = textwrap.fill(" ".join(filter(None, sentences)), int(19.5 * figure.get_figwidth()))
+    text = "\n".join(filter(None, (figure.get_supxlabel(), lines)))
+    if text:
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=6.5, color="#444444")
+
+
+def notice_figure(message: str) -> Figure:
+    """What stands in for a figure that has nothing to show."""
+    figure = new_figure(WIDTH, 1.0)
+    figure.text(0.5, 0.55, textwrap.fill(message, 100), ha="center", va="center")
+    return figure
+
+
+def save_figure(figure: Figure, paths: Iterable[StrPath], *, synthetic: bool) -> None:
+    """Write the figure to each path, as the suffix says: .png or .pdf."""
+    engine: Any = figure.get_layout_engine()
+    if synthetic:
+        strip = 0.18 / figure.get_figheight()
+        _reserve_top(figure, strip)
+        mark = "SYNTHETIC DATA: not a clinical finding"
+        figure.text(0.995, 1 - strip / 2, mark, ha="right", va="center", color=VERMILION, size=7)
+    if engine is not None:
+        # Laying out costs more than drawing, so do it once for all formats.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    about = {"Title": "Synthetic data"} if synthetic else {}
+    undated = {".pdf": {"CreationDate": None}}
+    for path in paths:
+        with atomic(path) as partial:
+            figure.savefig(partial, dpi=DPI, metadata=about | undated.get(Path(path).suffix, {}))
+
+
+def _reserve_top(figure: Figure, strip: float) -> None:
+    engine: Any = figure.get_layout_engine()
+    if engine is not None:
+        engine.set(rect=(0, 0, 1, 1 - strip))
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, 1 - strip))
