@@ -7,11 +7,13 @@ if (checkout / "underdx").is_dir():
 
 from underdx import config as configuration
 from underdx.errors import InputError
+from underdx.layout import ROOT
+from underdx.workflow.blocks import block_paths as blocks
+from underdx.workflow.session import Session
+from underdx.workflow.sources import code_hash
 
-try:
-    SETTINGS = configuration.resolve(config, workflow.config_settings.config)
-except InputError as error:
-    raise WorkflowError(str(error)) from None
+SESSION = Session(workflow)
+SETTINGS = configuration.resolve(config, workflow.config_settings.config)
 
 STUDIES = SETTINGS["studies"]
 SEED = SETTINGS["seed"]
@@ -25,13 +27,22 @@ wildcard_constraints:
     study="|".join(STUDIES) or "(?!)",
 
 
+onstart:
+    SESSION.start()
+
+
+onsuccess:
+    SESSION.succeed()
+
+
 def setting(key):
     """One setting of the job's study, as a param, so that changing it reruns the job."""
     return lambda wildcards: STUDIES[wildcards.study][key]
 
 
 def code(script):
-    return script
+    """A hash of all the code that a script imports, as a param, so that an edit reruns the job."""
+    return lambda wildcards: code_hash(ROOT / "scripts" / f"{script}.py")
 
 
 def memory(rule):
@@ -42,13 +53,7 @@ def minutes(rule):
     return 30
 
 
-def blocks(pattern, count, size):
-    """Paths that cover 1 to count, from a pattern with {first} and {last}."""
-    return [
-        pattern.format(first=first, last=min(first + size - 1, count))
-        for first in range(1, count + 1, size)
-    ]
-
-
 def final_outputs():
-    return expand(PUBLIC + "/report.html", study=STUDIES)
+    reports = expand(PUBLIC + "/report.html", study=STUDIES)
+    later = ("SIMULATION_OUTPUTS", "PAPER_OUTPUTS")
+    return reports + [path for name in later for path in globals().get(name, [])]

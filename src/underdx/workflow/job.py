@@ -1,25 +1,89 @@
-"""Run one rule's script."""
+"""Run one rule's script.
 
+A script imports this module before any other (ruff sorts it first), because threads and the
+search path have to be settled before a numerical library loads.
+"""
+
+import os
 import sys
 import traceback
 from collections.abc import Callable
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from underdx.errors import UnderdxError
+from underdx.workflow import failures, locks
 
 Job = Any  # Snakemake's object: input, output, params, wildcards, threads, log
+
+HOST_PREFIX = "UNDERDX_HOST_PREFIX"  # the environment that Snakemake itself runs in
+BLAS_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "GOTO_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 def run(main: Callable[[Job], None]) -> None:
     """Call ``main`` with the job, sending all that it prints to the rule's log."""
     job = sys.modules["__main__"].snakemake
-    with Path(job.log[0]).open("w") as log, redirect_stdout(log), redirect_stderr(log):
-        try:
-            main(job)
-        except UnderdxError as error:
-            sys.exit(str(error))
-        except Exception:
-            traceback.print_exc()
-            raise
+    live = locks.hold(locks.RUNNING)  # a job can outlive a killed Snakemake
+    try:
+        _redirect_output(Path(job.log[0]))
+        main(job)
+    except Exception as error:
+        message = failures.explain(error)
+        with suppress(OSError):
+            if message is None:
+                traceback.print_exc()
+            print(f"\n{failures.MARK}{message or _unexpected(error, job)}", flush=True)
+        os._exit(failures.DISK_FULL_STATUS if message == failures.DISK_FULL else 1)
+    if live:
+        live.close()
+
+
+def _unexpected(error: Exception, job: Job) -> str:
+    return (
+        f"The step {job.rule} met an error that underdx does not expect "
+        f"({type(error).__name__}: {error}). The traceback is in {job.log[0]}."
+    )
+
+
+def _redirect_output(log: Path) -> None:
+    """By file descriptor, so that compiled libraries write to the log as well."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with log.open("wb") as file:
+        for stream in (sys.stdout, sys.stderr):
+            stream.reconfigure(encoding="utf-8", errors="replace", line_buffering=True)  # type: ignore[union-attr]
+            os.dup2(file.fileno(), stream.fileno())
+
+
+def _limit_threads(threads: int) -> None:
+    """A threaded BLAS sums in an order that depends on the thread count, and results must not."""
+    os.environ.update(dict.fromkeys(BLAS_THREADS, "1"), NUMBA_NUM_THREADS=str(threads))
+
+
+def _forget_host_packages() -> None:
+    """In a rule's own environment, drop the search path that Snakemake appended.
+
+    Snakemake and underdx are loaded by now. Anything else must come from the environment.
+    """
+    if os.environ.get(HOST_PREFIX, sys.prefix) == sys.prefix:
+        return
+    start = sys.path.index(str(Path(sys.modules["snakemake"].__path__[0]).parent))
+    own, host = sys.path[:start], sys.path[start:]
+    sys.path[:] = own
+    foreign = tuple(
+        path + os.sep for path in host if path.endswith("-packages") and path not in own
+    )
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__file__", None) or ""
+        if file.startswith(foreign) and not name.startswith(("snakemake", "underdx")):
+            del sys.modules[name]
+
+
+if hasattr(_job := getattr(sys.modules["__main__"], "snakemake", None), "rule"):
+    _limit_threads(_job.threads)
+    _forget_host_packages()

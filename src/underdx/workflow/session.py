@@ -1,0 +1,74 @@
+"""What the Snakefile does around a run: locks, the memory budget and the closing message."""
+
+import atexit
+import logging
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from underdx.workflow import locks
+from underdx.workflow.job import HOST_PREFIX
+from underdx.workflow.terminal import Terminal
+
+MEMORY_SHARE = 0.85
+
+
+class Session:
+    """Idle in a cluster job, and when another workflow imports this one as a module."""
+
+    def __init__(self, workflow: Any) -> None:
+        os.environ[HOST_PREFIX] = sys.prefix
+        self.workflow = workflow
+        self.succeeded = False
+        self.leads = workflow.is_main_process and workflow.modifier.is_main_snakefile()
+        shown = workflow.output_settings
+        self.terminal = Terminal(brief=not (shown.verbose or shown.dryrun))
+        if not self.leads:
+            return
+        self.live = locks.join_folder()
+        for handler in logging.getLogger("snakemake.logging").handlers:
+            if handler.name == "DefaultStreamHandler":
+                self.terminal.attach(handler)
+        # At exit, because Snakemake goes on printing after its onerror and onsuccess handlers.
+        atexit.register(lambda: self.terminal.finish(self.succeeded))
+
+    def start(self) -> None:
+        if not self.leads:
+            return
+        locks.start_heartbeat()
+        jobs = list(self.workflow.dag.needrun_jobs())
+        studies = {Path(log): job.wildcards.get("study", "") for job in jobs for log in job.log}
+        self.terminal.watch(studies)
+        if self.workflow.local_exec and self.workflow.global_resources.get("mem_mb") is None:
+            # Otherwise --cores 16 starts 16 jobs, whatever memory they need.
+            largest = max(job.resources.get("mem_mb", 0) for job in jobs)
+            budget = max(largest, int(MEMORY_SHARE * machine_memory_mb()))
+            self.workflow.register_resource("mem_mb", budget)
+
+    def succeed(self) -> None:
+        self.succeeded = True
+        wanted = [Path(file) for job in self.workflow.dag.jobs for file in job.output]
+        self.terminal.closing = where_to_look(wanted)
+
+
+def where_to_look(outputs: list[Path]) -> list[str]:
+    """The reports and shareable folders that a run's outputs belong to."""
+    public = [path for path in outputs if path.parts[0] == "results" and len(path.parts) > 2]
+    folders = {Path(*path.parts[:2]) for path in public} - {Path("results/private")}
+    return [
+        f"Report: {(folder / 'report.html').resolve()}"
+        if folder / "report.html" in public
+        else f"Results: {folder.resolve()}"
+        for folder in sorted(folders)
+    ]
+
+
+def machine_memory_mb() -> int:
+    """Physical memory, or less in a container or a Slurm allocation."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") >> 20]
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()) >> 20)
+    return min(*limits, int(os.environ.get("SLURM_MEM_PER_NODE", 0)) or limits[0])
