@@ -1,6 +1,6 @@
 """Warnings as records, so that a small count in one can be hidden before it is shared."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 
 from underdx.storage import StrPath, read_json, write_json
@@ -23,8 +23,13 @@ class Notice:
         if self.count is None:
             return self.text
         shown = f"fewer than {threshold}" if 0 < self.count < threshold else f"{self.count:,}"
-        text = self.text.replace("{count}", shown, 1)
-        return text[0].upper() + text[1:]
+        opens = self.text.startswith("{count}")
+        return self.text.replace("{count}", shown.capitalize() if opens else shown, 1)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names as in a sentence: a, b and c."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def save_notices(path: StrPath, notices: Iterable[Notice]) -> None:

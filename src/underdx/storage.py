@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,6 +44,32 @@ def write_text(path: StrPath, text: str) -> None:
 def write_parquet(path: StrPath, table: pd.DataFrame) -> None:
     with atomic(path) as partial:
         table.to_parquet(partial, index=False)
+
+
+def write_csv(path: StrPath, table: pd.DataFrame) -> None:
+    """A table with every digit. Text that a spreadsheet would run gets an apostrophe in front."""
+    safe = table.copy()
+    for name in table.select_dtypes(["object", "category", "string"]):
+        safe[name] = table[name].astype(object).map(_as_text)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: StrPath, text: Iterable[str] = ()) -> pd.DataFrame:
+    """A table from `write_csv`. The ``text`` columns stay text even if they look like numbers."""
+    import pandas as pd
+
+    as_text = dict.fromkeys(text, str)
+    table = pd.read_csv(
+        path, dtype=as_text, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    )
+    for name in table.select_dtypes("object"):
+        table[name] = table[name].map(lambda v: v.removeprefix("'") if isinstance(v, str) else v)
+    return table
+
+
+def _as_text(value: object) -> object:
+    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r", "'"))
+    return f"'{value}" if risky else value
 
 
 def write_json(path: StrPath, kind: str, content: Mapping[str, Any], version: int = 1) -> None:

@@ -15,6 +15,7 @@ from underdx.hmm.posterior import advance, backward, batches, emissions, forward
 from underdx.hmm.problem import Problem
 from underdx.hmm.rates import Rates
 from underdx.hmm.reference import at_reference
+from underdx.seeds import stream
 from underdx.storage import StrPath, write_parquet
 
 
@@ -49,6 +50,11 @@ class Imputation:
 
 
 _PER_PERSON = ("probability", "outcome", "clipped", "tested_more")
+
+
+def outcome_stream(seed: int) -> np.random.Generator:
+    """The stream from which a study's own outcome is drawn."""
+    return stream(seed, "outcome")
 
 
 def coupled_diagnosis(rates: Rates, reference: np.ndarray, histories: np.ndarray) -> np.ndarray:

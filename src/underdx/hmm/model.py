@@ -57,6 +57,18 @@ class FittedModel:
             return own
         return replace(own, testing=self.rates(at_reference(covariates, reference)[0]).testing)
 
+    def summary(self) -> dict[str, Any]:
+        """The content of a study's fit.json."""
+        return {
+            "people": self.people,
+            "log_likelihood": self.log_likelihood,
+            "converged": True,
+            "engine": self.specification.engine,
+            "fit_seconds": self.fit_seconds,
+            "iterations": self.iterations,
+            "parameters": len(self.theta),
+        }
+
     def save(self, path: StrPath) -> None:
         content = {name: getattr(self, name) for name in self.__dataclass_fields__} | {
             "structure": self.structure.to_dict(),

@@ -1,0 +1,19 @@
+from underdx.cohort.panel import Panel
+from underdx.hmm.diagnostics.review import review_fit
+from underdx.hmm.model import FittedModel
+from underdx.notices import save_notices
+from underdx.storage import write_csv
+from underdx.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    model, panel = FittedModel.load(job.input.model), Panel.load(job.input.panel)
+    tables, notices = review_fit(
+        model, panel, job.params.subgroups, job.params.washout_months, job.threads
+    )
+    for name, table in tables.items():
+        write_csv(job.output[name], table)
+    save_notices(job.output.notices, notices)
+
+
+run(main)

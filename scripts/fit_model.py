@@ -1,0 +1,16 @@
+from underdx.cohort.panel import Panel
+from underdx.hmm.fitting import fit
+from underdx.hmm.specification import Specification
+from underdx.storage import write_json
+from underdx.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    panel = Panel.load(job.input.panel)
+    specification = Specification.from_settings(job.params.model, panel.stages)
+    model = fit(panel, specification, threads=job.threads)
+    model.save(job.output.model)
+    write_json(job.output.fit, "fit", model.summary())
+
+
+run(main)

@@ -1,0 +1,20 @@
+from underdx.cohort.panel import Panel
+from underdx.hmm.model import FittedModel
+from underdx.notices import save_notices
+from underdx.prediction.robustness import Correction, progression_profile
+from underdx.storage import read_csv, write_csv
+from underdx.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    model, panel = FittedModel.load(job.input.model), Panel.load(job.input.panel)
+    errors = read_csv(job.input.information).set_index("parameter")["standard_error"]
+    correction = Correction(**job.params.correction, seed=job.params.seed)
+    table, notices = progression_profile(
+        model, panel, correction, errors["progression"], job.threads
+    )
+    write_csv(job.output.profile, table)
+    save_notices(job.output.notices, notices)
+
+
+run(main)

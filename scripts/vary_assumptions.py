@@ -1,0 +1,17 @@
+from underdx.cohort.panel import Panel
+from underdx.hmm.model import FittedModel
+from underdx.notices import save_notices
+from underdx.prediction.robustness import Correction, sensitivity_analysis
+from underdx.storage import write_csv
+from underdx.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    model, panel = FittedModel.load(job.input.model), Panel.load(job.input.panel)
+    correction = Correction(**job.params.correction, seed=job.params.seed)
+    table, notices = sensitivity_analysis(model, panel, correction, job.params.grid, job.threads)
+    write_csv(job.output.sensitivity, table)
+    save_notices(job.output.notices, notices)
+
+
+run(main)

@@ -1,0 +1,143 @@
+"""How far the corrected incidence moves when the model is bent."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underdx.cohort.panel import Panel
+from underdx.cohort.subgroups import EVERYBODY, subgroups
+from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.refits import (
+    along_progression,
+    under_assumptions,
+    with_progression_group,
+)
+from underdx.hmm.model import FittedModel
+from underdx.notices import Notice
+from underdx.prediction.censoring import Censoring, recorded_by_interval
+from underdx.prediction.incidence import incidence
+
+DEVIANCE_95 = 3.841
+# Rates of progression that fit about equally well may move the corrected incidence this much.
+STABLE = 0.15
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The settings that turn a fitted model into a corrected incidence."""
+
+    reference: Mapping[str, Any]
+    imputation: str
+    subgroups: Sequence[str]
+    censoring: str
+    seed: int
+
+
+class _Incidence:
+    def __init__(self, panel: Panel, correction: Correction) -> None:
+        censoring = Censoring(panel, correction.censoring)
+        groups = subgroups(panel.covariates, correction.subgroups)
+        self.groups = {
+            name: mask & censoring.reaches_horizon(mask) for name, mask in groups.items()
+        }
+        self.weights = censoring.weights()
+        self.seed = correction.seed
+        self.recorded = incidence(self.weights.target(recorded_by_interval(panel)), self.groups)
+
+    def corrected(self, imputer: Imputer, model: FittedModel) -> dict[str, float]:
+        # The study's own stream, so that the fitted model gives the study's own figure.
+        imputed = imputer.impute(outcome_stream(self.seed), model)
+        return incidence(self.weights.target(imputed.by_interval), self.groups)
+
+
+def progression_profile(
+    model: FittedModel,
+    panel: Panel,
+    correction: Correction,
+    standard_error: float,
+    threads: int = 1,
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The profile likelihood of progression, with each group's corrected incidence along it."""
+    measure = _Incidence(panel, correction)
+    imputer = Imputer(model, panel, correction.reference, correction.imputation)
+    rows, failed = [], 0
+    for rate, refit in along_progression(model, imputer.problem, standard_error, threads):
+        if refit is None:
+            failed += 1
+            continue
+        point = {
+            "progression": rate,
+            "log_likelihood": refit.log_likelihood,
+            "deviance": 2 * (model.log_likelihood - refit.log_likelihood),
+        }
+        corrected = measure.corrected(imputer, refit)
+        rows += [point | {"group": name, "corrected": corrected[name]} for name in corrected]
+    table = pd.DataFrame(rows).sort_values("progression", kind="stable", ignore_index=True)
+    return table, _profile_notices(table[table["group"] == EVERYBODY], failed)
+
+
+def _profile_notices(profile: pd.DataFrame, failed: int) -> list[Notice]:
+    texts = []
+    best = profile.loc[profile["deviance"].idxmin()]
+    if best["deviance"] < -0.2:
+        texts.append(
+            f"The profile likelihood is higher at progression {best['progression']:.3g} than at "
+            "the estimate, so the fit is only a local maximum. Raise model.starts."
+        )
+    plausible = profile[profile["deviance"] < DEVIANCE_95]
+    if plausible["corrected"].max() > (1 + STABLE) * plausible["corrected"].min():
+        texts.append(
+            f"Values of progression from {plausible['progression'].min():.3g} to "
+            f"{plausible['progression'].max():.3g} fit about equally well, and move the corrected "
+            f"incidence by more than {STABLE:.0%}. Report its interval, and judge the profile "
+            "against what is known about the disease."
+        )
+    if failed:
+        texts.append(
+            f"{failed} of the profile's refits did not converge, and are left out of it. "
+            "Raise model.max_iterations, or simplify the model."
+        )
+    return [Notice("profile", text) for text in texts]
+
+
+def sensitivity_analysis(
+    model: FittedModel,
+    panel: Panel,
+    correction: Correction,
+    grid: Mapping[str, Any],
+    threads: int = 1,
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """Each group's corrected incidence over a study's ``sensitivity_analysis`` grid."""
+    measure = _Incidence(panel, correction)
+    attribute = grid["attribute"]
+    marked = with_progression_group(panel, attribute, correction.reference[attribute])
+    rows, failed = [], 0
+    for sensitivity, ratio in product(grid["test_sensitivity"], grid["progression_ratio"]):
+        refit = under_assumptions(model, marked, attribute, sensitivity, ratio, threads)
+        corrected = {}
+        if refit is None:
+            failed += 1
+        else:
+            imputer = Imputer(refit, marked, correction.reference, correction.imputation)
+            corrected = measure.corrected(imputer, refit)
+        rows += [
+            {
+                "test_sensitivity": float(sensitivity),
+                "progression_ratio": float(ratio),
+                "converged": refit is not None,
+                "log_likelihood": refit.log_likelihood if refit else np.nan,
+                "group": name,
+                "recorded": recorded,
+                "corrected": corrected.get(name, np.nan),
+            }
+            for name, recorded in measure.recorded.items()
+        ]
+    text = (
+        f"{failed} of the sensitivity analysis's refits did not converge, and are left blank. "
+        "Raise model.max_iterations, or narrow the grid in sensitivity_analysis."
+    )
+    return pd.DataFrame(rows), [Notice("sensitivity", text)] if failed else []
