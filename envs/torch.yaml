@@ -1,0 +1,5 @@
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - pip
+  - pip: [formulaic==1.2.2, numba==0.68.1, numpy==2.4.6, pandas==2.3.3, pyarrow==26.0.1, scipy==1.17.1, torch==2.13.0]

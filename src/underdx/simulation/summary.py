@@ -1,0 +1,113 @@
+"""Means over replicates, with their Monte Carlo standard errors."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underdx.simulation.estimands import merge_shared, true_values
+from underdx.storage import StrPath
+
+METHODS = ("paper", "relaxed")
+COLUMNS = {
+    "parameters": "scenario parameter truth mean bias sd mse method mcse median replicates",
+    "performance": "scenario group model metric mean sd method mcse replicates",
+    "calibration": "scenario group model bin predicted predicted_sd observed observed_sd method",
+    "fits": "scenario method model replicates failed failed_seeds tests_dropped",
+}
+
+
+def read_replicates(blocks: Iterable[StrPath], count: int) -> pd.DataFrame:
+    """Seeds 1 to ``count`` in order, once each, however the blocks were cut."""
+    found = {
+        (scenario, seed): rows
+        for path in blocks
+        for (scenario, seed), rows in pd.read_parquet(path).groupby(["scenario", "seed"])
+        if seed <= count
+    }
+    return pd.concat([found[key] for key in sorted(found)], ignore_index=True)
+
+
+def summarise(
+    replicates: pd.DataFrame, truths: Mapping[str, Mapping[str, Any]]
+) -> dict[str, pd.DataFrame]:
+    """The tables of `COLUMNS`, for each scenario in ``truths``."""
+    records: dict[str, list[dict[str, Any]]] = {table: [] for table in COLUMNS}
+    analyses = replicates.groupby(["scenario", "method"])
+    for method in METHODS:
+        for scenario, truth in truths.items():
+            own = analyses.get_group((scenario, method))
+            rows = {table: own[own["table"] == table] for table in COLUMNS}
+            summaries = {
+                "parameters": _parameters(rows["parameters"], truth),
+                "performance": _performance(rows["performance"]),
+                "calibration": _calibration(rows["calibration"]),
+                "fits": _fits(rows["fits"]),
+            }
+            for table, summary in summaries.items():
+                records[table] += [{"scenario": scenario, "method": method} | r for r in summary]
+    return {
+        table: pd.DataFrame(records[table], columns=COLUMNS[table].split()) for table in COLUMNS
+    }
+
+
+def _spread(values: pd.Series) -> dict[str, float]:
+    """``replicates`` counts those that gave a value, and the standard error uses that count."""
+    return {
+        "mean": values.mean(),
+        "sd": values.std(),
+        "mcse": values.sem(),
+        "replicates": values.count(),
+    }
+
+
+def _parameters(rows: pd.DataFrame, truth: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if rows.empty:
+        return []
+    true = true_values(truth)
+    wide = rows.pivot(index="seed", columns="name", values="value")
+    names = [name for name in dict.fromkeys([*true, *rows["name"]]) if name in wide]
+    true_row = pd.DataFrame([true], dtype=float)
+    merged = merge_shared(pd.concat([true_row, wide]).reindex(columns=names))
+    summary = []
+    for name, column in merged.items():
+        value, estimates = column.iloc[0], column.iloc[1:]
+        errors = estimates - value
+        accuracy = {"bias": errors.mean(), "mse": (errors**2).mean(), "median": estimates.median()}
+        summary.append({"parameter": name, "truth": value} | _spread(estimates) | accuracy)
+    return summary
+
+
+def _performance(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {"group": group, "model": model, "metric": metric} | _spread(values)
+        for (group, model, metric), values in rows.groupby(["group", "model", "name"])["value"]
+    ]
+
+
+def _calibration(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    summary = []
+    for (group, model, number), points in rows.groupby(["group", "model", "bin"]):
+        record = {"group": group, "model": model, "bin": number}
+        for name, values in points.groupby("name")["value"]:
+            record |= {name: values.mean(), f"{name}_sd": values.std()}
+        summary.append(record)
+    return summary
+
+
+def _fits(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    summary = []
+    for model, own in rows.groupby("model"):
+        tried, dropped = own[own["name"] == "failed"], own[own["name"] == "tests_dropped"]
+        failed = tried["seed"][tried["value"] == 1]
+        summary.append(
+            {
+                "model": model,
+                "replicates": len(tried),
+                "failed": len(failed),
+                "failed_seeds": " ".join(map(str, failed)),
+                "tests_dropped": dropped["value"].mean() if len(dropped) else np.nan,
+            }
+        )
+    return summary
