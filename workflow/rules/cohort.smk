@@ -1,0 +1,152 @@
+TABLE_STUDIES = [
+    name for name in STUDIES if STUDIES[name]["source"]["kind"] == "tables"
+]
+
+
+rule extract_tables:
+    """Read a study's people and events tables."""
+    input:
+        people=lambda wildcards: STUDIES[wildcards.study]["source"]["people"],
+        events=lambda wildcards: STUDIES[wildcards.study]["source"]["events"],
+    output:
+        records=directory(f"{PRIVATE}/records"),
+    log:
+        f"{PRIVATE}/logs/extract_tables.log",
+    benchmark:
+        f"{PRIVATE}/benchmarks/extract_tables.tsv"
+    wildcard_constraints:
+        study="|".join(TABLE_STUDIES) or "(?!)",
+    conda:
+        "../../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("extract_tables"),
+        runtime=minutes("extract_tables"),
+    params:
+        source=setting("source"),
+        stages=setting("stages"),
+        covariates=lambda wildcards: configuration.columns_used(
+            STUDIES[wildcards.study]
+        ),
+        code=code("extract_tables"),
+    script:
+        "../../scripts/extract_tables.py"
+
+
+rule select_cohort:
+    """Apply eligibility, find each diagnosis, and count all that is dropped."""
+    input:
+        records=f"{PRIVATE}/records",
+    output:
+        selection=directory(f"{PRIVATE}/selection"),
+        provenance=f"{PRIVATE}/provenance.json",
+    log:
+        f"{PRIVATE}/logs/select_cohort.log",
+    benchmark:
+        f"{PRIVATE}/benchmarks/select_cohort.tsv"
+    conda:
+        "../../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("select_cohort"),
+        runtime=minutes("select_cohort"),
+    params:
+        covariates=lambda wildcards: configuration.columns_used(
+            STUDIES[wildcards.study]
+        ),
+        eligibility=setting("eligibility"),
+        stages=setting("stages"),
+        interval_months=setting("interval_months"),
+        intervals=setting("intervals"),
+        washout_months=setting("washout_months"),
+        code=code("select_cohort"),
+    script:
+        "../../scripts/select_cohort.py"
+
+
+rule impute_missing:
+    """Impute missing covariates and stages by predictive mean matching."""
+    input:
+        selection=f"{PRIVATE}/selection",
+    output:
+        completed=directory(f"{PRIVATE}/completed"),
+    log:
+        f"{PRIVATE}/logs/impute_missing.log",
+    benchmark:
+        f"{PRIVATE}/benchmarks/impute_missing.tsv"
+    conda:
+        "../../envs/missing.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("impute_missing"),
+        runtime=minutes("impute_missing"),
+    params:
+        missing=setting("missing"),
+        seed=SEED,
+        code=code("impute_missing"),
+    script:
+        "../../scripts/impute_missing.py"
+
+
+rule discretise_cohort:
+    """Write the people by intervals panel, and the cohort's flow."""
+    input:
+        selection=f"{PRIVATE}/selection",
+        completed=f"{PRIVATE}/completed",
+    output:
+        panel=directory(f"{PRIVATE}/panel"),
+        flow=f"{PRIVATE}/tables/cohort_flow.csv",
+        missing=f"{PRIVATE}/tables/missing_values.csv",
+        diagnoses=f"{PRIVATE}/tables/diagnoses.csv",
+        notices=f"{PRIVATE}/notices/cohort.json",
+    log:
+        f"{PRIVATE}/logs/discretise_cohort.log",
+    benchmark:
+        f"{PRIVATE}/benchmarks/discretise_cohort.tsv"
+    conda:
+        "../../envs/records.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("discretise_cohort"),
+        runtime=minutes("discretise_cohort"),
+    params:
+        stages=setting("stages"),
+        code=code("discretise_cohort"),
+    script:
+        "../../scripts/discretise_cohort.py"
+
+
+rule describe_inputs:
+    """Summarise how the inputs were read, and try the study's settings on them."""
+    input:
+        records=f"{PRIVATE}/records",
+    output:
+        summary=f"{PRIVATE}/check.txt",
+    log:
+        f"{PRIVATE}/logs/describe_inputs.log",
+    benchmark:
+        f"{PRIVATE}/benchmarks/describe_inputs.tsv"
+    conda:
+        "../../envs/model.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("describe_inputs"),
+        runtime=minutes("describe_inputs"),
+    params:
+        study=lambda wildcards: STUDIES[wildcards.study],
+        code=code("describe_inputs"),
+    script:
+        "../../scripts/describe_inputs.py"
+
+
+rule check:
+    """Print what was understood of every study's inputs. With no output, it runs every time."""
+    input:
+        summaries=expand(f"{PRIVATE}/check.txt", study=STUDIES),
+    log:
+        "results/private/logs/check.log",
+    localrule: True
+    conda:
+        "../../envs/records.yaml"
+    shell:
+        "cat {input.summaries:q} </dev/null 2>{log:q}"

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -20,6 +21,14 @@ DAYS_PER_MONTH = 365.25 / 12
 # Ten million ids take a gigabyte as Python strings, and a tenth of that in Arrow.
 TEXT = pd.StringDtype("pyarrow")
 
+# Steps that point to a fault in the files, and so also raise a warning.
+UNDATED = "No date"
+UNKNOWN_PERSON = "Id is not in the people table"
+NEARLY_KNOWN_PERSON = "Id differs from a person's only in leading zeros or letter case"
+UNDECIDABLE = "Value's < or > leaves the result open"
+NO_START = "No start of follow-up"
+END_BEFORE_START = "Follow-up ends before it starts"
+
 Unit = Literal["people", "events"]
 
 
@@ -30,6 +39,18 @@ class FlowStep:
     unit: Unit
     step: str
     count: int
+
+
+class Sieve:
+    """Drops rows step by step, and counts each under the first step that catches it."""
+
+    def __init__(self, unit: Unit, rows: int, flow: list[FlowStep]) -> None:
+        self.unit, self.flow = unit, flow
+        self.kept = np.ones(rows, dtype=bool)
+
+    def drop(self, step: str, rows: np.ndarray) -> None:
+        self.flow.append(FlowStep(self.unit, step, int(np.count_nonzero(rows & self.kept))))
+        self.kept &= ~rows
 
 
 @dataclass(frozen=True)

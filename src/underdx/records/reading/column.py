@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from underdx.errors import InputError
-from underdx.records.reading.headers import INVISIBLE, fold
+from underdx.records.reading.headers import INVISIBLE, fold, label_key
 
 # "None" is left out: it is a level of smoking or of treatment.
 MISSING = ("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n")
@@ -66,6 +66,15 @@ class Column:
         renumbered = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
         values = self.values.filter(used)
         return replace(self, values=values, codes=renumbered[codes], lines=self.lines[rows])
+
+    def without(self, labels: Iterable[Any]) -> Column:
+        """With these values missing."""
+        keys = pa.array([label_key(label) for label in labels], pa.string())
+        if not len(keys):
+            return self
+        plain = pc.replace_substring_regex(pc.utf8_lower(self.values), r"(\d)[.,]0{1,2}$", r"\1")
+        listed = self.spread(pc.is_in(plain, keys).to_numpy(zero_copy_only=False), False)
+        return replace(self, codes=np.where(listed, -1, self.codes)).take(np.arange(len(self)))
 
     def spread(self, by_value: np.ndarray, missing: Any) -> np.ndarray:
         """A result for each distinct value as one for each row."""

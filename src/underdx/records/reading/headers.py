@@ -1,6 +1,7 @@
 """Find the header, and columns in it, whatever their letter case and spacing."""
 
 import difflib
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -18,6 +19,11 @@ def tidy(text: str) -> str:
 def fold(text: object) -> str:
     """The form in which names and labels are compared."""
     return tidy(str(text)).casefold()
+
+
+def label_key(label: object) -> str:
+    """As `fold`, and 1.0 is 1."""
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", fold(label))
 
 
 def matches(row: Sequence[str], expect: Iterable[str]) -> int:

@@ -16,7 +16,7 @@ _LEAD = rf"(?:{_OPERATOR})?[-+−]?"  # noqa: RUF001
 _OTHER = {".": ",", ",": "."}
 _SPACERS = r" '’\x{a0}\x{202f}\x{2009}"  # noqa: RUF001
 _MISSING_IN_STATA_OR_SAS = r"\.[a-z_]"
-NOT_A_VALUE = "Correct it, or list it under source.missing_values if it means missing."
+NOT_A_VALUE = "Correct it, or if it means missing, list it in source.missing_values."
 
 
 def _number(mark: str) -> str:

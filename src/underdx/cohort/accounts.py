@@ -1,0 +1,74 @@
+"""What became of every record: the cohort's tables and warnings. Counts here are exact."""
+
+import pandas as pd
+
+from underdx.cohort.selection import Selection
+from underdx.notices import Notice
+from underdx.records import model
+
+STAGE = "stage at diagnosis"
+MUCH_MISSING = 0.2
+MANY_UNKNOWN_PEOPLE = 0.05
+_FAULTS = {
+    model.UNDATED: "{count} events have no date and were dropped. If any is a diagnosis, that "
+    "person counts as undiagnosed. Add the dates if you can.",
+    model.UNKNOWN_PERSON: "{count} events belong to ids that are not in the people table, and "
+    "were dropped. Check that the tables come from the same extract.",
+    model.NEARLY_KNOWN_PERSON: "{count} events were dropped whose id matches a person's except "
+    "for leading zeros or letter case. If they are the same people, write the ids alike.",
+    model.UNDECIDABLE: "{count} values start with < or > and could be negative or positive, so "
+    "they were dropped. Testing is undercounted if they are many.",
+    model.NO_START: "{count} people have no start date and were excluded. Add it if you can.",
+    model.END_BEFORE_START: "{count} people were excluded because their follow-up ends before it "
+    "starts. Check their dates.",
+}
+
+
+def flow_table(selection: Selection) -> pd.DataFrame:
+    """unit, step, count, remaining. A row that only notes something has no ``remaining``."""
+    rows: list[tuple[str, str, int, int | None]] = []
+    for unit in ("people", "events"):
+        counts: dict[str, int] = {}
+        for step in selection.flow:
+            if step.unit == unit:
+                counts[step.step] = counts.get(step.step, 0) + step.count
+        remaining = None
+        for name, count in counts.items():
+            remaining = count if remaining is None else remaining - count
+            rows.append((unit, name, count, remaining))
+    for name, count in selection.counts.items():
+        rows.append(("people" if name.startswith("People") else "events", name, count, None))
+    table = pd.DataFrame(rows, columns=["unit", "step", "count", "remaining"])
+    return table.astype({"remaining": "Int64"})
+
+
+def missing_table(selection: Selection) -> pd.DataFrame:
+    covariates, result = selection.covariates, selection.people["result"]
+    rows = [(name, values.isna().sum(), len(values)) for name, values in covariates.items()]
+    rows.append((STAGE, (result == model.UNKNOWN_STAGE).sum(), result.count()))
+    return pd.DataFrame(rows, columns=["variable", "missing", "of"])
+
+
+def diagnoses_table(selection: Selection) -> pd.DataFrame:
+    """Diagnoses within the horizon, by the result as recorded."""
+    counts = selection.people["result"].value_counts(sort=False)
+    counts = counts[[*counts.index.drop(model.UNKNOWN_STAGE), model.UNKNOWN_STAGE]]
+    return pd.DataFrame({"result": counts.index.astype(str), "people": counts.to_numpy()})
+
+
+def cohort_notices(selection: Selection) -> list[Notice]:
+    events_read = next((step.count for step in selection.flow if step.unit == "events"), 0)
+    allowed = {model.UNKNOWN_PERSON: MANY_UNKNOWN_PEOPLE * events_read}
+    notices = [
+        Notice("dropped_records", _FAULTS[step.step], step.count)
+        for step in selection.flow
+        if step.step in _FAULTS and step.count > allowed.get(step.step, 0)
+    ]
+    for variable, missing, of in missing_table(selection).itertuples(index=False):
+        if missing > MUCH_MISSING * of:
+            text = (
+                f"More than a fifth of the values of {variable} are missing. They were imputed "
+                "once, so intervals leave out that uncertainty. Try another seed to see its size."
+            )
+            notices.append(Notice("much_missing", text))
+    return notices

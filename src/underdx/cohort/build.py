@@ -1,0 +1,33 @@
+"""From records to a panel in one call, by the steps that the workflow's rules run apart."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from underdx.cohort.accounts import cohort_notices, flow_table
+from underdx.cohort.discretisation import discretise
+from underdx.cohort.missing import impute_missing
+from underdx.cohort.panel import Panel
+from underdx.cohort.selection import require_usable, select
+from underdx.cohort.timing import Timing
+from underdx.config import columns_used
+from underdx.notices import Notice
+from underdx.records.model import Records
+
+
+@dataclass(frozen=True)
+class Cohort:
+    panel: Panel
+    flow: pd.DataFrame
+    notices: list[Notice]
+
+
+def build_panel(records: Records, study: Mapping[str, Any], seed: int) -> Cohort:
+    timing, stages, missing = Timing.of(study), study["stages"], study["missing"]
+    selection = select(records, columns_used(study), study["eligibility"], stages, timing)
+    require_usable(selection)
+    completed = impute_missing(selection, missing["iterations"], missing["candidates"], seed)
+    panel = discretise(selection, completed, stages)
+    return Cohort(panel, flow_table(selection), cohort_notices(selection))

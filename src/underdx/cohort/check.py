@@ -1,0 +1,98 @@
+"""What underdx understood of a study's inputs, to read before a long run."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underdx.cohort.accounts import cohort_notices, diagnoses_table, flow_table
+from underdx.cohort.selection import Selection, require_usable, select
+from underdx.cohort.subgroups import subgroups
+from underdx.cohort.timing import Timing
+from underdx.config import MODEL_FORMULAS, columns_used
+from underdx.design import Design
+from underdx.errors import InputError
+from underdx.hmm.reference import at_reference
+from underdx.records.model import Records
+from underdx.seeds import stream
+
+LEVELS_SHOWN = 8
+
+
+def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
+    """The summary. If the study cannot run, the error holds it too, as it often shows why."""
+    lines = [f"Study {name}{' (synthetic data)' if records.synthetic else ''}"]
+    lines += _section("Files", records.notes)
+    lines += _section(
+        "Events by result", _counts(records.events["result"].value_counts(sort=False))
+    )
+    try:
+        covariates, timing = columns_used(study), Timing.of(study)
+        selection = select(records, covariates, study["eligibility"], study["stages"], timing)
+        lines += _cohort(selection)
+        require_usable(selection)
+        _try_settings(selection.covariates, study)
+    except InputError as error:
+        summary = "\n".join(lines)
+        raise InputError(f"Study {name} cannot run.\n\n{summary}\n\n{error}") from None
+    lines += _section("Warnings", [notice.sentence() for notice in cohort_notices(selection)])
+    return "\n".join([*lines, "", "Ready to run. These counts are exact: keep them private.\n\n"])
+
+
+def _section(title: str, lines: list[str]) -> list[str]:
+    return ["", title, *(f"  {line}" for line in lines)] if lines else []
+
+
+def _counts(counts: pd.Series) -> list[str]:
+    return [f"{count:>11,}  {label}" for label, count in counts.items()]
+
+
+def _cohort(selection: Selection) -> Iterator[str]:
+    flow = flow_table(selection)
+    noted = flow["remaining"].isna()
+    totals = {"people": "In the cohort", "events": "Used in the fit"}
+    for unit, steps in flow[~noted].groupby("unit", sort=False):
+        counts = steps.set_index("step")["count"]
+        counts.iloc[1:] *= -1
+        counts = counts[counts != 0]
+        counts[totals[unit]] = steps["remaining"].iloc[-1]
+        yield from _section(unit.capitalize(), _counts(counts))
+    others = flow[noted & (flow["count"] > 0)].set_index("step")["count"]
+    yield from _section("Also counted", _counts(others))
+    months = selection.timing.intervals * selection.timing.interval_months
+    diagnoses = diagnoses_table(selection).set_index("result")["people"]
+    yield from _section(f"Diagnoses within {months:g} months", _counts(diagnoses))
+    described = [f"{name}: {_covariate(values)}" for name, values in selection.covariates.items()]
+    yield from _section("Covariates in the cohort", described)
+
+
+def _covariate(values: pd.Series) -> str:
+    missing = f"; {values.isna().sum():,} missing" if values.hasnans else ""
+    if values.isna().all():
+        return "no values"
+    if values.dtype == "category":
+        counts = values.value_counts(sort=False)
+        shown = [f"{level} ({count:,})" for level, count in counts.iloc[:LEVELS_SHOWN].items()]
+        more = f" and {len(counts) - len(shown):,} more" if len(counts) > len(shown) else ""
+        return f"category, {', '.join(shown)}{more}{missing}"
+    if values.dropna().isin([0, 1]).all():
+        return f"0 or 1, with 1 for {int(values.sum()):,}{missing}"
+    return f"number, {values.min():g} to {values.max():g}, median {values.median():g}{missing}"
+
+
+def _try_settings(covariates: pd.DataFrame, study: Mapping[str, Any]) -> None:
+    """Meet the errors of later steps now. Random donors stand in for the slow imputation."""
+    filled, rng = covariates.copy(), stream(0, "check")
+    for name in filled.columns[filled.isna().any()]:
+        absent = filled[name].isna()
+        filled.loc[absent, name] = rng.choice(np.asarray(filled[name].dropna()), absent.sum())
+    subgroups(filled, study["subgroups"])
+    at_reference(filled, study["reference"])
+    formulas = {f"model.{key}": study["model"].get(key) for key in MODEL_FORMULAS}
+    formulas |= {key: study[key] for key in ("predictors", "censoring")}
+    tried = {"0", "1"}
+    for key, formula in formulas.items():
+        if isinstance(formula, str) and formula not in tried:
+            Design.learn(formula, filled, key)
+            tried.add(formula)

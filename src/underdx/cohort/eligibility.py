@@ -1,0 +1,53 @@
+"""The study's own criteria, on covariates as recorded."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underdx.cohort.subgroups import level_label
+from underdx.errors import InputError
+from underdx.records.model import Sieve
+from underdx.records.reading.headers import label_key
+from underdx.records.reading.numbers import NO, YES
+
+_AS_NUMBERS = dict.fromkeys(YES.split("|"), "1") | dict.fromkeys(NO.split("|"), "0")
+
+
+def apply_eligibility(people: pd.DataFrame, criteria: Mapping[str, Any], sieve: Sieve) -> None:
+    """A person whose value is missing is not known to be eligible, and is excluded."""
+    for name, criterion in criteria.items():
+        values = people[name]
+        if values.isna().any():
+            sieve.drop(f"Not eligible: {name} is missing", values.isna().to_numpy())
+        if isinstance(criterion, list):
+            listed = " or ".join(map(level_label, criterion))
+            sieve.drop(f"Not eligible: {name} is not {listed}", ~_among(values, name, criterion))
+            continue
+        if not pd.api.types.is_numeric_dtype(values):
+            raise InputError(
+                f"Config key eligibility.{name}: the column holds categories, so it has no min or "
+                "max. List the values to keep."
+            )
+        if "min" in criterion:
+            below = values.to_numpy() < criterion["min"]
+            sieve.drop(f"Not eligible: {name} below {criterion['min']}", below)
+        if "max" in criterion:
+            above = values.to_numpy() > criterion["max"]
+            sieve.drop(f"Not eligible: {name} above {criterion['max']}", above)
+
+
+def _among(values: pd.Series, name: str, wanted: list[Any]) -> np.ndarray:
+    levels = {label_key(level): level for level in sorted(values.dropna().unique())}
+    kept = []
+    for value in wanted:
+        key = label_key(value)
+        key = key if key in levels else _AS_NUMBERS.get(key, key)
+        if key not in levels:
+            raise InputError(
+                f"Config key eligibility.{name}: nobody has the value '{value}'. The values "
+                f"include {', '.join(map(level_label, list(levels.values())[:12]))}. Correct it."
+            )
+        kept.append(levels[key])
+    return values.isin(kept).to_numpy()

@@ -1,0 +1,235 @@
+"""Who is in the cohort, and which of their events count."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from underdx import limits
+from underdx.cohort.eligibility import apply_eligibility
+from underdx.cohort.timing import Timing
+from underdx.errors import InputError
+from underdx.records import model
+from underdx.records.covariates import too_many_levels
+from underdx.records.model import FlowStep, Records, Sieve, read_frame
+from underdx.records.results import NEGATIVE, UNKNOWN, meanings
+from underdx.storage import StrPath, read_json, write_json, write_parquet
+
+_FRAMES = ("people", "covariates", "tests")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """People are sorted by id, so that no result depends on the order of a file's rows."""
+
+    # id, followed, died, diagnosed_in (an interval, or 0), result (a category, missing if none)
+    people: pd.DataFrame
+    covariates: pd.DataFrame  # with missing values
+    tests: pd.DataFrame  # person (a row of people), interval: each holds a negative test; sorted
+    flow: list[FlowStep]
+    counts: dict[str, int]
+    timing: Timing
+
+    def save(self, folder: StrPath) -> None:
+        for name in _FRAMES:
+            write_parquet(Path(folder) / f"{name}.parquet", getattr(self, name))
+        about = {
+            "flow": [asdict(step) for step in self.flow],
+            "counts": self.counts,
+            "timing": asdict(self.timing),
+            "results": list(self.people["result"].cat.categories),
+        }
+        write_json(Path(folder) / "selection.json", "selection", about)
+
+    @classmethod
+    def load(cls, folder: StrPath) -> Selection:
+        about = read_json(Path(folder) / "selection.json", "selection")
+        people, covariates, tests = (read_frame(Path(folder) / f"{n}.parquet") for n in _FRAMES)
+        people["result"] = people["result"].cat.set_categories(about["results"])
+        flow = [FlowStep(**step) for step in about["flow"]]
+        timing = Timing(**about["timing"])
+        return cls(people, covariates.reindex(people.index), tests, flow, about["counts"], timing)
+
+
+@dataclass(frozen=True)
+class Completed:
+    """What imputation makes of a selection."""
+
+    covariates: pd.DataFrame
+    stage: np.ndarray  # (people,) 1 for the first of the finest stages; 0 without a diagnosis
+
+    def save(self, folder: StrPath) -> None:
+        write_parquet(Path(folder) / "covariates.parquet", self.covariates)
+        write_parquet(Path(folder) / "stages.parquet", pd.DataFrame({"stage": self.stage}))
+
+    @classmethod
+    def load(cls, folder: StrPath) -> Completed:
+        stages = read_frame(Path(folder) / "stages.parquet")
+        covariates = read_frame(Path(folder) / "covariates.parquet").reindex(stages.index)
+        return cls(covariates, stages["stage"].to_numpy())
+
+
+def select(
+    records: Records,
+    covariates: Sequence[str],
+    eligibility: Mapping[str, Any],
+    stages: Sequence[Mapping[str, Any]],
+    timing: Timing,
+) -> Selection:
+    for name in covariates:
+        if name not in records.people:
+            raise InputError(
+                f"The study's config names the covariate '{name}', which the people do not have. "
+                "Correct the name."
+            )
+    people, results, flow = _by_id(records.people), meanings(stages), list(records.flow)
+    person, time, result = _distinct_events(records.events, people["id"], results, flow)
+    start, end = people["start"].to_numpy(), people["end"].to_numpy()
+    days, follow_up = time - start[person], end - start
+    del time
+    ended = days > follow_up[person]
+
+    # Events are sorted by person, time and then later stage first.
+    positive = np.flatnonzero((result != NEGATIVE) & ~ended)
+    first = positive[np.diff(person[positive], prepend=-1) != 0]
+    diagnosis = np.full(len(people), np.inf)
+    diagnosis[person[first]] = days[first]
+    stage = np.full(len(people), -1)
+    stage[person[first]] = result[first] - UNKNOWN
+    followed = timing.followed(follow_up, diagnosis)
+
+    cohort = Sieve("people", len(people), flow)
+    cohort.drop(model.END_BEFORE_START, follow_up < 0)
+    apply_eligibility(people, eligibility, cohort)
+    cohort.drop("Diagnosed at or before the start", diagnosis <= 0)
+    cohort.drop("Followed for less than half an interval", followed == 0)
+
+    interval, until_diagnosis = timing.interval(days), diagnosis[person] - days
+    diagnosed_in = timing.interval(diagnosis)
+    negative = result == NEGATIVE
+    later_positive = ~negative
+    later_positive[first] = False
+    events = Sieve("events", len(person), flow)
+    events.drop("Person is excluded", ~cohort.kept[person])
+    events.drop("After the end of follow-up", ended)
+    events.drop("At or before the start", days <= 0)
+    events.drop("After the horizon", interval > timing.intervals)
+    events.drop("In a last interval that is too short", interval > followed[person])
+    events.drop("Positive result after the diagnosis", later_positive)
+    events.drop("Negative test after the diagnosis", negative & (until_diagnosis < 0))
+    events.drop("Negative test in the washout", negative & (until_diagnosis < timing.washout))
+    in_last = negative & (interval == diagnosed_in[person])
+    events.drop("Negative test in the interval of the diagnosis", in_last)
+    # The steps above drop an interval's last tests, never its first, except at the start.
+    repeated = np.zeros(len(person), dtype=bool)
+    repeated[1:] = (person[1:] == person[:-1]) & (interval[1:] == interval[:-1])
+    events.drop("Further negative test in an interval", negative & repeated)
+
+    diagnosed = diagnosed_in <= timing.intervals
+    table = pd.DataFrame(
+        {
+            "id": people["id"],
+            "followed": followed,
+            "died": people["died"] & (timing.interval(follow_up) <= timing.intervals),
+            "diagnosed_in": np.where(diagnosed, diagnosed_in, 0).astype(np.int16),
+            "result": pd.Categorical.from_codes(np.where(diagnosed, stage, -1), results[UNKNOWN:]),
+        }
+    )
+    tested = events.kept & negative
+    tests = {
+        "person": (np.cumsum(cohort.kept, dtype=np.int32) - 1)[person[tested]],
+        "interval": interval[tested].astype(np.int16),
+    }
+    kept = people.loc[cohort.kept, list(covariates)].reset_index(drop=True)
+    for name in kept.select_dtypes("category"):
+        kept[name] = kept[name].cat.remove_unused_categories()
+    table = table[cohort.kept].reset_index(drop=True)
+    return Selection(table, kept, pd.DataFrame(tests), flow, dict(records.counts), timing)
+
+
+def _by_id(people: pd.DataFrame) -> pd.DataFrame:
+    """Shorter ids first, which puts 9 before 10."""
+    ids = pa.array(people["id"], pa.large_string())
+    keys = pa.table({"length": pc.utf8_length(ids), "id": ids})
+    order = pc.sort_indices(keys, [("length", "ascending"), ("id", "ascending")])
+    return people.iloc[order.to_numpy()].reset_index(drop=True)
+
+
+def _distinct_events(
+    events: pd.DataFrame, ids: pd.Series, results: list[str], flow: list[FlowStep]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The person's row, time and result of each event, sorted, with later stages first."""
+    text = pa.large_string()
+    found = pc.index_in(pa.array(events["id"], text), pa.array(ids, text))
+    person = np.asarray(found.fill_null(-1))
+    result = pd.Categorical(events["result"], results).codes
+    if (result < 0).any():
+        raise InputError(
+            f"The events have the result '{events['result'][result < 0].iloc[0]}', which is in "
+            "none of the stages. Add it to the config key stages."
+        )
+    time, times = pd.factorize(events["time"].to_numpy(), sort=True)
+    sieve = Sieve("events", len(events), flow)
+    if (time < 0).any():
+        sieve.drop(model.UNDATED, time < 0)
+    sieve.drop("Person is excluded", person < 0)
+    # One integer key sorts ten million events several times faster than three keys do.
+    shape = (max(len(ids), 1), max(len(times), 1), len(results))
+    kept = sieve.kept
+    keys = np.ravel_multi_index((person[kept], time[kept], len(results) - 1 - result[kept]), shape)
+    keys.sort()
+    distinct = keys[np.diff(keys, prepend=-1) != 0]
+    flow.append(FlowStep("events", "Duplicate of another event", len(keys) - len(distinct)))
+    person, time, reversed_result = np.unravel_index(distinct, shape)
+    result = (len(results) - 1 - reversed_result).astype(np.int16)
+    return person.astype(np.int32), times[time], result
+
+
+def require_usable(selection: Selection) -> None:
+    """Refuse a cohort that no model can be fitted to, before time goes on imputation."""
+
+    def largest_loss(unit: str) -> str:
+        losses = [step for step in selection.flow if step.unit == unit][1:]
+        step = max(losses, key=lambda step: step.count)
+        return f" Most {unit} were dropped for: {step.step} ({step.count:,})." if step.count else ""
+
+    people = selection.people
+    check_times = (
+        "Check the result labels or thresholds, and that event times have the same origin and "
+        "unit (days) as start and end."
+    )
+    if people.empty:
+        raise InputError(
+            f"Nobody is left in the cohort.{largest_loss('people')} Check eligibility, and that "
+            "start, end and event times are all dates or all days."
+        )
+    if not people["diagnosed_in"].any():
+        raise InputError(
+            "There are no diagnoses between the start of follow-up and the horizon."
+            f"{largest_loss('events')} {check_times}"
+        )
+    if selection.tests.empty:
+        raise InputError(
+            "There are no negative tests in follow-up, so testing cannot be told apart from "
+            f"disease.{largest_loss('events')} Add them to the events. {check_times}"
+        )
+    if not (people["result"].cat.codes > 0).any():
+        raise InputError(
+            "No diagnosis has a known stage, so there is none to impute the others from. "
+            "Give the stage of some diagnoses in the events."
+        )
+    for name, values in selection.covariates.items():
+        if values.isna().all():
+            raise InputError(
+                f"Column '{name}' is missing for everybody in the cohort. "
+                "Fill it in, or remove it from the study's config."
+            )
+        if values.dtype == "category" and len(values.cat.categories) > limits.CATEGORY_LEVELS:
+            raise too_many_levels(str(name), len(values.cat.categories))

@@ -1,0 +1,45 @@
+"""Ids are text: 007 and 7 are two people, and a long id keeps every digit."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from underdx.records.reading.column import Column
+
+_LOST_DIGITS = "is an id that may have lost digits. Export the ids again, as text."
+
+
+def parse_ids(column: Column) -> Column:
+    """Undo what exports do to whole numbers, or refuse if digits are gone."""
+    if column.exact_digits:
+        rounded = column.matching(rf"\d{{{column.exact_digits + 1},}}")
+        if rounded.any():
+            raise column.error(rounded, _LOST_DIGITS)
+    values = column.values
+    exponent = column.matching(r"\d(?:[.,]\d+)?e\+\d+")
+    if exponent.any():
+        # R writes 100000 as 1e+05, exactly. A spreadsheet's 1.23457E+11 is rounded.
+        exact = pc.match_substring_regex(values, r"^\d(\.\d+)?e\+(0\d|1[0-4])$")
+        rounded = exponent & ~exact.to_numpy(zero_copy_only=False)
+        if rounded.any():
+            raise column.error(rounded, _LOST_DIGITS)
+        digits = [f"{Decimal(text):f}" for text in values.filter(exact).to_pylist()]
+        values = pc.replace_with_mask(values, exact, pa.array(digits, values.type))
+    elif len(values) and column.matching(r"\d{1,15}\.0").all():
+        # pandas adds .0 to every id once one of them is missing.
+        values = pc.utf8_slice_codeunits(values, 0, -2)
+    else:
+        return column
+    distinct = pc.dictionary_encode(values)
+    codes = column.spread(distinct.indices.to_numpy(), -1)
+    return replace(column, values=distinct.dictionary, codes=codes)
+
+
+def among(ids: pa.Array, known: pa.Array, loosely: bool = False) -> np.ndarray:
+    """Which ids are known, or with ``loosely``, would be but for leading zeros and letter case."""
+    if loosely:
+        ids, known = (pc.utf8_ltrim(pc.utf8_lower(text), "0") for text in (ids, known))
+    return pc.is_in(ids, known).to_numpy(zero_copy_only=False)

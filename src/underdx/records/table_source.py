@@ -1,0 +1,223 @@
+"""A people table and an events table, read as text, become records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underdx.errors import InputError
+from underdx.records import model, results
+from underdx.records.covariates import parse_covariate
+from underdx.records.ids import among, parse_ids
+from underdx.records.model import FOLLOW_UP_COLUMNS, TEXT, FlowStep, Records, Sieve, fingerprint
+from underdx.records.reading.column import Column
+from underdx.records.reading.dates import looks_like_dates, parse_dates
+from underdx.records.reading.headers import fold
+from underdx.records.reading.numbers import (
+    NO,
+    YES,
+    parse_booleans,
+    parse_measurements,
+    parse_numbers,
+)
+from underdx.records.reading.table import Table, read_table
+
+
+@dataclass
+class TableSource:
+    """Reads one pair of tables, and keeps an account of it."""
+
+    settings: Mapping[str, Any]  # a study's `source`, with its defaults
+    covariates: Sequence[str]
+    stages: Sequence[Mapping[str, Any]]
+    flow: list[FlowStep] = field(default_factory=list, init=False)
+    counts: dict[str, int] = field(default_factory=dict, init=False)
+    notes: list[str] = field(default_factory=list, init=False)
+    dated: dict[str, bool] = field(default_factory=dict, init=False)  # by time column
+
+    @property
+    def people_columns(self) -> list[str]:
+        return [*map(self._name, FOLLOW_UP_COLUMNS), *self.covariates]
+
+    @property
+    def events_columns(self) -> list[str]:
+        value = ["value"] if self.settings["thresholds"] else []
+        return [self._name(role) for role in ("events_id", "time", "result", *value)]
+
+    def read_files(self, people: str, events: str) -> Records:
+        # The people come first, so that a wrong covariate is refused before the long file is read.
+        table = self._people(self._read("people", people, self.people_columns))
+        records = self._records(table, self._read("events", events, self.events_columns))
+        return replace(records, inputs=[fingerprint(p) for p in dict.fromkeys((people, events))])
+
+    def convert(self, people: Table, events: Table) -> Records:
+        return self._records(self._people(people), events)
+
+    def _read(self, role: str, path: str, names: list[str]) -> Table:
+        sheet = self.settings["sheets"].get(role)
+        encoding = self.settings.get("encoding")
+        return read_table(path, names, encoding=encoding, sheet=sheet and str(sheet))
+
+    def _name(self, role: str) -> str:
+        names = self.settings["columns"]
+        return names.get(role) or (self._name("id") if role == "events_id" else role)
+
+    def _column(self, table: Table, name: str, fix: str) -> Column:
+        listed = self.settings["missing_values"].items()
+        labels = [label for key, labels in listed if fold(key) == fold(name) for label in labels]
+        return table.require(name, fix).without(labels)
+
+    def _required(self, table: Table, role: str) -> Column:
+        fix = f"Add it, or give your name for it in source.columns.{role}."
+        if role == "result":
+            fix += " To cut a measured value instead, set source.thresholds."
+        return self._column(table, self._name(role), fix)
+
+    def _optional(self, table: Table, role: str) -> Column | None:
+        if role in self.settings["columns"] or role in table.columns:
+            return self._required(table, role)
+        return None
+
+    def _open(self, table: Table, unit: model.Unit) -> Sieve:
+        if not len(table):
+            raise InputError(f"{table.file} has a header but no rows. Export it again.")
+        self.notes += table.notes
+        self.flow.append(FlowStep(unit, f"Rows in the {unit} table", len(table)))
+        return Sieve(unit, len(table), self.flow)
+
+    def _times(self, column: Column, role: str) -> np.ndarray:
+        if not len(column.values):
+            return np.full(len(column), np.nan)
+        self.dated[role] = looks_like_dates(column)
+        if not self.dated[role]:
+            self.notes.append(f"Column '{column.name}' holds days.")
+            return parse_numbers(column, self.settings.get("decimal"))
+        dates = parse_dates(column, self.settings.get("date_order"))
+        self.notes.append(f"Column '{column.name}' holds dates ({dates.form}).")
+        return dates.days
+
+    def _people(self, table: Table) -> tuple[pd.DataFrame, Column]:
+        ids = parse_ids(self._required(table, "id"))
+        sieve = self._open(table, "people")
+        _check_unique(ids)
+        start, end, died = (self._optional(table, role) for role in ("start", "end", "died"))
+        people = pd.DataFrame({"id": pd.array(ids.text(), TEXT), "start": 0.0, "end": np.inf})
+        if start is None:
+            self.notes.append("There is no column 'start', so follow-up starts on day 0.")
+        else:
+            people["start"] = self._times(start, "start")
+            sieve.drop(model.NO_START, start.missing)
+        if end is None:
+            self.notes.append("There is no column 'end', so everybody is followed to the horizon.")
+        else:
+            people["end"] = np.nan_to_num(self._times(end, "end"), nan=np.inf)
+            self.counts["People with no end, followed to the horizon"] = end.missing.sum()
+        people["died"] = False
+        if died is None:
+            self.notes.append("There is no column 'died', so an early end is always censoring.")
+        else:
+            people["died"] = parse_booleans(died, f"{YES}|dead|died", f"{NO}|alive") == 1
+            self.counts["People with `died` missing, taken as alive"] = died.missing.sum()
+            undated = (people["died"] & np.isinf(people["end"])).to_numpy()
+            if undated.any():
+                raise InputError(
+                    f"{table.file}, row {ids.lines[undated][0]}: the person died, but follow-up "
+                    f"has no end. Put the time of death in column '{self._name('end')}'."
+                )
+        for name in self.covariates:
+            people[name] = self._covariate(table, name, ids)
+        return people[sieve.kept].reset_index(drop=True), ids
+
+    def _covariate(self, table: Table, name: str, ids: Column) -> np.ndarray | pd.Categorical:
+        fix = "The study's config names it as a covariate: correct it there, or add the column."
+        column = self._column(table, name, fix)
+        copies_id = np.array_equal(column.codes, ids.codes) and column.values.equals(ids.values)
+        if copies_id or name == ids.name:
+            raise InputError(
+                f"Column '{name}' is the id, so it cannot be a covariate. "
+                "Remove it from the study's formulas and lists."
+            )
+        if name in FOLLOW_UP_COLUMNS:
+            raise InputError(
+                f"'{name}' describes follow-up, so it cannot be a covariate. Remove it from the "
+                "study's formulas and lists, or rename the column if it is something else."
+            )
+        categorical = fold(name) in map(fold, self.settings["categorical"])
+        return parse_covariate(column, categorical, self.settings.get("decimal"))
+
+    def _records(self, read: tuple[pd.DataFrame, Column], table: Table) -> Records:
+        people, known = read
+        ids, time = parse_ids(self._required(table, "events_id")), self._required(table, "time")
+        sieve = self._open(table, "events")
+        matched = among(ids.values, known.values)
+        if not matched.any():
+            raise InputError(
+                f"No id in {table.file} is in {known.file}. Write ids alike in both, leading "
+                "zeros included, or name the right columns in source.columns."
+            )
+        if not matched.all():
+            nearly = ~matched & among(ids.values, known.values, loosely=True)
+            sieve.drop(model.NEARLY_KNOWN_PERSON, ids.spread(nearly, False))
+        sieve.drop(model.UNKNOWN_PERSON, ~ids.spread(matched, False))
+        days = self._times(time, "time")
+        self._check_time_scale()
+        sieve.drop(model.UNDATED, np.isnan(days))
+        meanings = results.meanings(self.stages)
+        found = self._results(table, meanings, sieve)
+        events = {
+            "id": pd.array(ids.values.take(ids.codes[sieve.kept]), TEXT),
+            "time": days[sieve.kept],
+            "result": pd.Categorical.from_codes(found[sieve.kept], meanings),
+        }
+        counts = {name: int(count) for name, count in self.counts.items()}
+        return Records(people, pd.DataFrame(events), self.flow, counts, self.notes)
+
+    def _results(self, table: Table, meanings: list[str], sieve: Sieve) -> np.ndarray:
+        mapping, thresholds = self.settings["results"], self.settings["thresholds"]
+        if not thresholds:
+            found = results.from_labels(self._required(table, "result"), meanings, mapping)
+        else:
+            column = self._required(table, "value")
+            values = parse_measurements(column, self.settings.get("decimal"))
+            found = results.from_values(values, meanings, thresholds)
+            self.notes.append(f"Results are column '{column.name}', cut at source.thresholds.")
+            if (labels := self._optional(table, "result")) is not None:
+                self.notes.append(f"Where there is no value, they are column '{labels.name}'.")
+                unmeasured = labels.take(values.missing)
+                found[values.missing] = results.from_labels(unmeasured, meanings, mapping)
+            if self.settings["zeros"] == "drop":
+                sieve.drop("Value is 0", values.zero)
+            else:
+                self.counts["Values of 0, taken as results"] = (values.zero & sieve.kept).sum()
+            sieve.drop(model.UNDECIDABLE, found == results.OPEN)
+        if (found == results.IGNORED).any():
+            sieve.drop("Result is listed under ignore", found == results.IGNORED)
+        sieve.drop("No result", found == results.ABSENT)
+        return found
+
+    def _check_time_scale(self) -> None:
+        dates = [self._name(role) for role, dated in self.dated.items() if dated]
+        days = [self._name(role) for role, dated in self.dated.items() if not dated]
+        if dates and days:
+            raise InputError(
+                f"Column '{dates[0]}' holds dates, but column '{days[0]}' holds numbers of days. "
+                "Make the times all dates or all days."
+            )
+        if dates and "start" not in self.dated:
+            raise InputError(
+                f"Column '{dates[0]}' holds dates, but the people have no start date. Add a "
+                "column 'start', or give your name for it in source.columns.start."
+            )
+
+
+def _check_unique(ids: Column) -> None:
+    if ids.missing.any():
+        raise InputError(
+            f"{ids.file}, row {ids.lines[ids.missing][0]}: column '{ids.name}' is empty. "
+            "Give the person an id, or delete the row."
+        )
+    repeated = np.bincount(ids.codes) > 1
+    if repeated.any():
+        raise ids.error(repeated, "is a duplicate id. Keep one row for each person.")

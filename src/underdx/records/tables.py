@@ -1,0 +1,27 @@
+"""Records from two data frames, read by the same code as files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from underdx.config import checked, columns_used
+from underdx.records.model import Records
+from underdx.records.reading.table import frame_table
+from underdx.records.table_source import TableSource
+
+
+def from_frames(
+    people: pd.DataFrame,
+    events: pd.DataFrame,
+    study: Mapping[str, Any],
+    source: Mapping[str, Any] | None = None,
+) -> Records:
+    """``study`` is resolved. ``source`` holds settings such as ``columns``, and needs no paths."""
+    given = {"kind": "tables", "people": "", "events": "", **(source or study.get("source", {}))}
+    settings = checked(given, "source_tables", "source")
+    reader = TableSource(settings, columns_used(study), study["stages"])
+    return reader.convert(
+        frame_table(people, reader.people_columns, "The people table"),
+        frame_table(events, reader.events_columns, "The events table"),
+    )
