@@ -41,7 +41,9 @@ class Weights:
         case = mass.copy()
         for f, level in enumerate(self.levels, start=1):
             if level > -np.inf:
-                inverse *= 1 + (self.followed > f) * self._odds(level)
+                odds = np.exp(np.minimum(level + self.shift, 50))
+                # Under separation it can overflow for people who have no mass left to weight.
+                inverse = np.minimum(inverse * (1 + (self.followed > f) * odds), 1e100)
             later = by_interval[:, f].astype(float)
             mass += later
             case += later * inverse
@@ -55,10 +57,6 @@ class Weights:
         for level in self.levels[self.levels > -np.inf]:
             chance *= expit(-level - self.shift)
         return chance
-
-    def _odds(self, level: float) -> np.ndarray:
-        # People absent from a resample can be far outside its fit; their weight must stay 0.
-        return np.exp(np.minimum(level + self.shift, 50)) * (self.resample > 0)
 
 
 class Censoring:
@@ -131,7 +129,7 @@ class Censoring:
         leaving = resample * self._left
         if leaving.any():
             if not resample[self._reached].any():
-                raise FitError("Nobody is followed to the horizon without a diagnosis")
+                raise FitError("Nobody is followed to the horizon without a diagnosis.")
             leavers = np.bincount(panel.followed, leaving, panel.intervals)[1 : panel.intervals]
             active = np.flatnonzero(leavers)
             levels[active], slopes = self._hazards(
@@ -173,7 +171,7 @@ class Censoring:
             found = maximise(evaluate, np.r_[kaplan_meier, np.zeros(len(rows))], weight.sum())
         except FitError:
             raise FitError(
-                "The model of leaving early did not converge. Simplify `censoring`"
+                "The model of leaving early did not converge. Simplify `censoring`."
             ) from None
         return found.coefficients[:count], found.coefficients[count:]
 

@@ -3,6 +3,10 @@
 import numpy as np
 from numba import njit
 
+from underdx.workflow.kernel_cache import use_kernel_cache
+
+use_kernel_cache()
+
 
 @njit(cache=True)
 def totals(

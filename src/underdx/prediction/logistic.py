@@ -28,11 +28,12 @@ class LogisticFit:
     def regular(self) -> bool:
         return bool(np.isfinite(self.estimates).all())
 
-    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+    def log_odds(self, matrix: np.ndarray, columns: np.ndarray | None = None) -> np.ndarray:
+        used = range(matrix.shape[1]) if columns is None else columns
         # Not a matrix product, whose rounding depends on the row and would break ties.
         total = np.full(len(matrix), self.coefficients[0])
-        for column, coefficient in zip(matrix.T, self.coefficients[1:], strict=True):
-            total += coefficient * column
+        for column, coefficient in zip(used, self.coefficients[1:], strict=True):
+            total += coefficient * matrix[:, column]
         return total
 
 
@@ -46,20 +47,27 @@ class Logistic:
         self._unscale = np.diag(np.r_[1, 1 / spread])
         self._unscale[0, 1:] = -centre / spread
 
-    def fit(self, target: Target, start: LogisticFit | None = None) -> LogisticFit:
+    def fit(
+        self, target: Target, start: LogisticFit | None = None, columns: np.ndarray | None = None
+    ) -> LogisticFit:
+        """The regression on these columns, or on all, from the coefficients of ``start``."""
+        rows, unscale = self._rows, self._unscale
+        if columns is not None and len(columns) < len(rows) - 1:
+            kept = np.r_[0, columns + 1]
+            rows, unscale = rows[kept], unscale[np.ix_(kept, kept)]
         cases, controls = target.case.sum(), target.control.sum()
         if not (cases > 0 and controls > 0):
             lacking = "controls" if cases > 0 else "cases"
-            raise FitError(f"A logistic regression has no {lacking}")
+            raise FitError(f"A logistic regression has no {lacking}.")
         if start is not None and start.regular:
-            initial = np.linalg.solve(self._unscale, start.coefficients)
+            initial = np.linalg.solve(unscale, start.coefficients)
         else:
-            initial = np.r_[np.log(cases / controls), np.zeros(len(self._rows) - 1)]
-        found = maximise(likelihood(self._rows, target), initial, cases + controls)
-        coefficients = self._unscale @ found.coefficients
+            initial = np.r_[np.log(cases / controls), np.zeros(len(rows) - 1)]
+        found = maximise(likelihood(rows, target), initial, cases + controls)
+        coefficients = unscale @ found.coefficients
         # The scaled intercept is at the mean, so it moves with every column that diverges.
-        moving = np.r_[self._unscale[0] @ found.last_step, found.last_step[1:]]
-        flat = np.vstack([self._unscale[0] @ found.flat, found.flat[1:]])
+        moving = np.r_[unscale[0] @ found.last_step, found.last_step[1:]]
+        flat = np.vstack([unscale[0] @ found.flat, found.flat[1:]])
         estimates = np.where(
             np.abs(moving) > STILL_MOVING, np.copysign(np.inf, moving), coefficients
         )

@@ -47,4 +47,4 @@ def maximise(evaluate: Evaluate, start: np.ndarray, weight: float) -> Maximum:
             value, gradient, information = evaluated
         else:
             radius = taken / 4
-    raise FitError("A logistic regression did not converge")
+    raise FitError("A logistic regression did not converge.")

@@ -1,0 +1,15 @@
+from underdx.workflow.job import Job, run
+
+from underdx.hmm.model import FittedModel
+from underdx.prediction.bootstrap import bootstrap
+from underdx.prediction.evaluation import Evaluation
+
+
+def main(job: Job) -> None:
+    study = job.params.study
+    model, evaluation = FittedModel.load(job.input.model), Evaluation.load(job.input, study)
+    numbers = range(int(job.wildcards.first), int(job.wildcards.last) + 1)
+    bootstrap(model, evaluation, study, job.params.seed, numbers).save(job.output.block)
+
+
+run(main)

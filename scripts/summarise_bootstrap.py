@@ -1,0 +1,22 @@
+from underdx.workflow.job import Job, run
+
+from underdx.notices import save_notices
+from underdx.prediction.evaluation import Evaluation
+from underdx.prediction.resamples import Resamples
+from underdx.prediction.tables import summarise
+from underdx.storage import read_csv, write_csv
+
+
+def main(job: Job) -> None:
+    tables, notices = summarise(
+        Evaluation.load(job.input, job.params.study),
+        Resamples.load(job.input.blocks, job.params.bootstraps),
+        read_csv(job.input.information, text=["parameter", "column"]),
+        job.params.max_failed_share,
+    )
+    for name, table in tables.items():
+        write_csv(job.output[name], table)
+    save_notices(job.output.notices, notices)
+
+
+run(main)

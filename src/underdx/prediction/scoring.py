@@ -1,0 +1,108 @@
+"""Give new people the risks of exported models."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from underdx.design import Design
+from underdx.errors import InputError
+from underdx.formulas import variables
+from underdx.prediction.models import RiskModels
+from underdx.records.ids import parse_ids
+from underdx.records.reading.column import Column
+from underdx.records.reading.headers import label_key
+from underdx.records.reading.numbers import NO, YES, parse_booleans, parse_numbers
+from underdx.records.reading.table import Table, frame_table, read_table
+from underdx.storage import StrPath, write_csv, write_parquet
+
+WRITERS = {".csv": write_csv, ".parquet": write_parquet}
+# The reader's advice names a study's config keys, and scoring has no config.
+_CONFIG_ADVICE = re.compile(r"(?<=\. )[A-Z](?:(?!\. [A-Z]).)*\bsource\.\w+.*$")
+_PLAIN_ADVICE = (
+    "Save the table as one UTF-8 CSV file with decimal points, no thousands separators, and "
+    "blanks for missing values."
+)
+
+
+class Scored(NamedTuple):
+    people: int
+    incomplete: int  # of them, those who lack a predictor and so have no risk
+
+    def sentence(self) -> str:
+        scored = f"Scored {self.people - self.incomplete:,} of {self.people:,} people."
+        if not self.incomplete:
+            return scored
+        return f"{scored} The rest lack a predictor, which the column 'missing' names."
+
+
+def predict_file(
+    models_path: StrPath, people_path: StrPath, output_path: StrPath, id_column: str = "id"
+) -> Scored:
+    """Write each row's id, its risk under each model, and the predictors that it lacks."""
+    output = Path(output_path)
+    for given in (Path(models_path), Path(people_path)):
+        if output.exists() and given.exists() and output.samefile(given):
+            raise InputError(f"{output} is an input, and would be overwritten. Name a new file.")
+    if output.suffix.lower() not in WRITERS or output.is_dir():
+        raise InputError(f"{output} cannot hold the risks. Name a .csv or .parquet file.")
+    models = RiskModels.load(models_path)
+    try:
+        table = read_table(people_path, [id_column, *variables(models.design.formula)])
+        ids = parse_ids(table.require(id_column, "Rename the column of ids, or name it with --id."))
+        risks = _score(models, table)
+    except InputError as error:
+        raise _without_config(error) from None
+    risks.insert(0, "id", ids.text().to_pandas())
+    WRITERS[output.suffix.lower()](output, risks)
+    return Scored(len(risks), int(risks["missing"].notna().sum()))
+
+
+def predict(models: RiskModels, people: pd.DataFrame) -> pd.DataFrame:
+    """The same for a data frame, whose index the result keeps."""
+    names = variables(models.design.formula)
+    try:
+        # The reader drops empty rows; a column of row numbers keeps every one.
+        numbered = people.assign(**{"row number": np.arange(len(people))})
+        risks = _score(models, frame_table(numbered, ["row number", *names], "The people table"))
+    except InputError as error:
+        raise _without_config(error) from None
+    return risks.set_axis(people.index)
+
+
+def _score(models: RiskModels, table: Table) -> pd.DataFrame:
+    people = pd.DataFrame(index=pd.RangeIndex(len(table)))
+    for name in variables(models.design.formula):
+        column = table.require(name, "The risk models need it.")
+        people[name] = _values(column, models.design)
+    if not len(people):
+        raise InputError(f"{table.file} has a header but no people. Export it again.")
+    risks = models.predict(people)
+    lacking = people.isna()
+    incomplete = lacking[lacking.any(axis=1)].to_numpy()
+    names = [", ".join(people.columns[row]) for row in incomplete]
+    risks["missing"] = pd.Series(names, people.index[lacking.any(axis=1)], dtype=object)
+    if models.about.get("synthetic"):
+        risks["synthetic"] = True
+    return risks
+
+
+def _values(column: Column, design: Design) -> Any:
+    """A column as the type that it had in training, whatever these rows alone suggest."""
+    levels = design.levels.get(column.name)
+    if levels is None:
+        yes_or_no = column.matching(f"{YES}|{NO}").any()
+        return parse_booleans(column) if yes_or_no else parse_numbers(column)
+    position = {label_key(str(level)): at for at, level in enumerate(levels)}
+    spellings = column.values.to_pylist()
+    codes = np.array([position.get(label_key(text), -1) for text in spellings], dtype=int)
+    if (codes < 0).any():
+        known = ", ".join(map(str, levels))
+        raise column.error(codes < 0, f"is not a level that the models know. Use one of {known}.")
+    return pd.Categorical.from_codes(column.spread(codes, -1), levels)
+
+
+def _without_config(error: InputError) -> InputError:
+    return InputError(_CONFIG_ADVICE.sub(_PLAIN_ADVICE, str(error)))
