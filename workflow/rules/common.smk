@@ -8,6 +8,7 @@ if (checkout / "underdx").is_dir():
 from underdx import config as configuration
 from underdx.errors import InputError
 from underdx.layout import ROOT
+from underdx.workflow import resources as budget
 from underdx.workflow.blocks import block_paths as blocks
 from underdx.workflow.session import Session
 from underdx.workflow.sources import code_hash
@@ -45,15 +46,23 @@ def code(script):
     return lambda wildcards: code_hash(ROOT / "scripts" / f"{script}.py")
 
 
-def memory(rule):
-    return 2000
+def memory(name):
+    return lambda wildcards, attempt: budget.memory_mb(
+        name, SETTINGS, wildcards, attempt
+    )
 
 
-def minutes(rule):
-    return 30
+def minutes(name):
+    return lambda wildcards, attempt: budget.runtime_minutes(
+        name, SETTINGS, wildcards, attempt
+    )
+
+
+def by_engine(**environments):
+    """The conda environment for the engine of the job's study. Only torch's holds PyTorch."""
+    return lambda wildcards: environments[STUDIES[wildcards.study]["model"]["engine"]]
 
 
 def final_outputs():
-    reports = expand(PUBLIC + "/report.html", study=STUDIES)
-    later = ("SIMULATION_OUTPUTS", "PAPER_OUTPUTS")
-    return reports + [path for name in later for path in globals().get(name, [])]
+    later = ("STUDY_OUTPUTS", "SIMULATION_OUTPUTS", "PAPER_OUTPUTS")
+    return [path for name in later for path in globals().get(name, [])]

@@ -84,6 +84,7 @@ def _forget_host_packages() -> None:
             del sys.modules[name]
 
 
-if hasattr(_job := getattr(sys.modules["__main__"], "snakemake", None), "rule"):
+_job: Job = getattr(sys.modules["__main__"], "snakemake", None)
+if hasattr(_job, "rule"):
     _limit_threads(_job.threads)
     _forget_host_packages()

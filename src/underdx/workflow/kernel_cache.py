@@ -24,8 +24,8 @@ from underdx.workflow.sources import code_hash
 def use_kernel_cache() -> Path:
     """Call this before defining a kernel with ``cache=True``."""
     folder = cache_folder()
-    # Numba reads its environment again whenever a variable of its own changes.
-    os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = str(folder)
+    os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    numba.config.reload_config()
     event.register("numba:compiler_lock", _OneCompiler(folder / "lock"))
     return folder
 

@@ -1,5 +1,7 @@
 """What the Snakefile does around a run: locks, the memory budget and the closing message."""
 
+from underdx.workflow.job import HOST_PREFIX
+
 import atexit
 import logging
 import os
@@ -9,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from underdx.workflow import locks
-from underdx.workflow.job import HOST_PREFIX
 from underdx.workflow.terminal import Terminal
 
 MEMORY_SHARE = 0.85

@@ -1,0 +1,53 @@
+# Pass more to Snakemake or pytest with ARGS, as in: make ARGS="--configfile my.yaml"
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/installed
+
+.PHONY: paper setup test lint format envs docs benchmarks check-envs check-slurm check-install
+
+paper: $(READY)
+	$(BIN)/snakemake $(ARGS) --cores $(CORES)
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("underdx needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint --directory build/lint
+
+format: $(READY)
+	$(BIN)/ruff check --fix --quiet
+	$(BIN)/ruff format
+	$(BIN)/snakefmt Snakefile workflow
+
+# Generated files. A test fails when one is out of step.
+envs: $(READY)
+	$(BIN)/python tools/write_envs.py
+
+docs: $(READY)
+	$(BIN)/python tools/write_config_readme.py
+
+benchmarks: $(READY)
+	set -e; for script in benchmarks/*.py; do $(BIN)/python $$script; done
+
+# Slow checks of the other ways to run. See docs/clusters.md.
+check-envs: $(READY)
+	tools/check_envs.sh
+
+check-slurm: $(READY)
+	tools/check_slurm.sh
+
+check-install: $(READY)
+	tools/check_install.sh

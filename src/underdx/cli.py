@@ -1,0 +1,140 @@
+"""The `underdx` command. Each subcommand imports only what it needs, so that --help is quick."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from underdx import __version__
+from underdx.errors import InputError
+from underdx.layout import ROOT
+from underdx.workflow.failures import explain
+
+CONFIG = "config.yaml"
+PASSED_ON = """\
+Other arguments go to Snakemake, targets first. For example:
+  -n                   list the steps without running them
+  --cores 4            use four cores (the default is all)
+  --configfile FILE    use another config
+  --directory FOLDER   work in another folder
+  --profile slurm      submit the steps to Slurm
+  --sdm conda          run each step in its own conda environment
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = _parser()
+    options, others = parser.parse_known_args(argv)
+    if others and options.command not in ("run", "check"):
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    try:
+        if options.command == "init":
+            init(options.folder)
+        elif options.command == "predict":
+            predict(options.models, options.people, options.output, options.id)
+        elif options.command:
+            run(["check", *others] if options.command == "check" else others, options.paper)
+        else:
+            parser.print_help()
+    except Exception as error:
+        message = explain(error)
+        if message is None and isinstance(error, OSError) and error.filename:
+            message = f"Cannot use {error.filename} ({error.strerror}). Check the path."
+        if message is None:
+            raise
+        sys.exit(f"Error: {message}")
+
+
+def init(folder: Path) -> None:
+    import yaml
+
+    from underdx.simulation.example import write_example
+    from underdx.storage import write_text
+
+    config = (ROOT / "config" / "example.yaml").read_text(encoding="utf-8")
+    (study,) = yaml.safe_load(config)["studies"].values()
+    people, events = (folder / study["source"][table] for table in ("people", "events"))
+    for path in (folder / CONFIG, people, events):
+        if path.exists():
+            raise InputError(f"{path} already exists. Name a new folder: underdx init FOLDER.")
+    write_example(people.parent)
+    write_text(folder / CONFIG, config)
+    if not (ignored := folder / ".gitignore").exists():
+        write_text(ignored, "# Row-level data\n/data/\n/results/\n.snakemake/\n")
+    print(f"Wrote {folder / CONFIG} and a simulated cohort, {people} and {events}.")
+    print(f"Next{'' if folder == Path() else f', in {folder}'}: underdx check, then underdx run.")
+
+
+def run(arguments: list[str], paper: bool) -> None:
+    from snakemake.cli import main as snakemake
+
+    snakemake(snakemake_arguments(arguments, paper))
+
+
+def snakemake_arguments(arguments: list[str], paper: bool) -> list[str]:
+    """The user's arguments, after the defaults that they do not override."""
+    from snakemake.cli import get_argument_parser, get_profile_dir
+
+    given = get_argument_parser().parse_args(arguments)
+    defaults = []
+    if not (paper or given.configfile):
+        config = Path(given.directory or "") / CONFIG
+        if not config.is_file():
+            raise InputError(
+                f"There is no {config}. Write one with `underdx init`, name another with "
+                "--configfile, or reproduce the paper with `underdx run --paper`."
+            )
+        defaults += ["--configfile", str(config)]
+    for config in map(Path, given.configfile or []):
+        if not config.is_file():
+            raise InputError(f"There is no {config}. Check the path after --configfile.")
+    if given.cores is None and given.jobs is None and not given.profile:
+        defaults += ["--cores", "all"]
+    if given.profile == ["slurm"] and get_profile_dir("slurm") is None:
+        packaged = str(ROOT / "profiles" / "slurm")
+        arguments = [
+            packaged if word == "slurm" and before == "--profile" else word
+            for before, word in zip(["", *arguments], arguments, strict=False)
+        ]
+    defaults += ["--workflow-profile", str(ROOT / "profiles" / "default" / "config.yaml")]
+    return [*defaults, "--snakefile", str(ROOT / "workflow" / "Snakefile"), *arguments]
+
+
+def predict(models: Path, people: Path, output: Path, id_column: str) -> None:
+    from underdx.prediction.scoring import predict_file
+
+    print(predict_file(models, people, output, id_column).sentence())
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="underdx", description="Correct risk models for underdiagnosis."
+    )
+    parser.add_argument("--version", action="version", version=f"underdx {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
+    start = command("init", f"write a commented {CONFIG} and a small simulated cohort")
+    start.add_argument("folder", nargs="?", type=Path, default=Path(), help="default: this one")
+    for name, purpose in (
+        ("check", f"read the inputs that {CONFIG} names and say what was understood"),
+        ("run", f"run the studies in {CONFIG}, resuming any earlier run"),
+    ):
+        command(name, purpose, PASSED_ON).add_argument(
+            "--paper", action="store_true", help=f"use the paper's config instead of {CONFIG}"
+        )
+    score = command("predict", "score new people with a study's risk models")
+    score.add_argument("models", type=Path, help="results/<study>/risk_models.json")
+    score.add_argument("people", type=Path, help="a table with id and the predictors")
+    score.add_argument("output", type=Path, help="the table of risks to write, .csv or .parquet")
+    score.add_argument("--id", default="id", metavar="COLUMN", help="the column of ids")
+    return parser

@@ -1,0 +1,189 @@
+"""The pieces that every rule relies on, without running Snakemake."""
+
+import errno
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from underdx.config import resolve
+from underdx.errors import InputError
+from underdx.workflow import failures, kernel_cache, locks, resources, sources
+from underdx.workflow.blocks import block_paths, plan
+from underdx.workflow.session import where_to_look
+
+PACKAGE = {
+    "__init__.py": "def __getattr__(name):\n    from pack import unused\n",
+    "top.py": "import numba\nfrom pack.sub import middle\nSTYLE = 'look.mplstyle'\n",
+    "sub/__init__.py": "",
+    "sub/middle.py": (
+        "from typing import TYPE_CHECKING\n"
+        "if TYPE_CHECKING:\n    import pack.typed\n"
+        "def later():\n    from pack.leaf import x\n    return 'templates'\n"
+    ),
+    "sub/templates/page.html": "",
+    "look.mplstyle": "",
+    "other.mplstyle": "",
+    "leaf.py": "import pack.top\nx = 1\n",
+    "typed.py": "",
+    "unused.py": "",
+}
+
+
+def write_package(folder, edited=None):
+    files = {f"pack/{name}": text for name, text in PACKAGE.items()}
+    files["script.py"] = "from pack import __version__\nfrom pack.top import STYLE\n"
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text + ("# edit\n" if name == f"pack/{edited}" else ""))
+    return folder / "pack"
+
+
+def test_the_code_hash_follows_imports_and_named_files_only(tmp_path):
+    def digest(name, edited):
+        package = write_package(tmp_path / name, edited)
+        return sources.code_hash(package.parent / "script.py", package=package)
+
+    before = digest("before", None)
+    changed = {name for i, name in enumerate(PACKAGE) if digest(str(i), name) != before}
+    assert changed == {
+        "__init__.py",
+        "top.py",
+        "sub/middle.py",
+        "leaf.py",
+        "look.mplstyle",
+        "sub/templates/page.html",
+    }
+
+
+def test_the_kernel_cache_moves_with_imported_sources_and_the_processor(tmp_path, monkeypatch):
+    monkeypatch.setenv("UNDERDX_CACHE", str(tmp_path / "cache"))
+
+    def folder(name, edited=None):
+        return kernel_cache.cache_folder(write_package(tmp_path / name, edited))
+
+    before = folder("a")
+    assert before.is_relative_to(tmp_path / "cache")
+    assert folder("b", "unused.py") == before
+    assert folder("c", "leaf.py") != before
+    monkeypatch.setattr(kernel_cache.llvm, "get_host_cpu_name", lambda: "another")
+    assert folder("d") != before
+
+
+def test_the_kernel_cache_falls_back_on_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("UNDERDX_CACHE", str(tmp_path / "file"))
+    monkeypatch.chdir(tmp_path)
+    assert kernel_cache.cache_folder().is_relative_to(tmp_path / ".snakemake")
+
+
+def test_of_processes_that_start_together_only_one_compiles(tmp_path):
+    (tmp_path / "kernel.py").write_text(
+        "import numba\n"
+        "from underdx.workflow.kernel_cache import use_kernel_cache\n"
+        "use_kernel_cache()\n"
+        "@numba.njit(cache=True)\n"
+        "def double(x):\n    return 2 * x\n"
+        "print(double(4), sum(double.stats.cache_misses.values()))\n"
+    )
+    env = os.environ | {"UNDERDX_CACHE": str(tmp_path / "cache")}
+    line = [sys.executable, tmp_path / "kernel.py"]
+    started = [subprocess.Popen(line, env=env, stdout=subprocess.PIPE) for _ in range(3)]
+    assert sorted(each.communicate()[0] for each in started) == [b"8 0\n", b"8 0\n", b"8 1\n"]
+    assert not list(tmp_path.glob("__pycache__/*.nb?")), "nothing is written beside the source"
+
+
+def test_raising_the_count_adds_only_new_numbers(tmp_path):
+    pattern = f"{tmp_path}/{{first:03d}}-{{last:03d}}.json"
+    for path in block_paths(pattern, 30, 25):
+        Path(path).touch()
+    names = [Path(path).stem for path in block_paths(pattern, 70, 25)]
+    assert names == ["001-025", "026-030", "031-055", "056-070"]
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(
+    st.integers(0, 40),
+    st.integers(1, 12),
+    st.lists(st.tuples(st.integers(1, 45), st.integers(1, 45)), max_size=8),
+    st.randoms(use_true_random=False),
+)
+def test_a_plan_covers_each_number_once_and_holds_as_blocks_finish(count, size, found, random):
+    blocks = plan(count, size, found)
+    assert [n for first, last in blocks for n in range(first, last + 1)] == [*range(1, count + 1)]
+    assert all(block in found or block[1] - block[0] < size for block in blocks)
+    finished = random.sample(blocks, random.randint(0, len(blocks)))
+    assert plan(count, size, found + finished) == blocks
+
+
+@pytest.fixture
+def stale_lock(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lock = tmp_path / ".snakemake/locks/0.output.lock"
+    lock.parent.mkdir(parents=True)
+    lock.touch()
+    return lock
+
+
+def test_a_lock_is_cleared_only_once_nothing_lives(stale_lock):
+    with locks.hold(locks.RUNNING), locks.join_folder():
+        assert stale_lock.exists()
+    with locks.join_folder():
+        assert not stale_lock.exists()
+
+
+def test_a_lock_is_kept_while_another_host_is_heard(stale_lock):
+    beat = locks.RUNNING.with_name("host-some other node")
+    beat.parent.mkdir()
+    beat.touch()
+    with locks.join_folder():
+        assert stale_lock.exists()
+    os.utime(beat, (0, time.time() - locks.SILENCE_SECONDS - 1))
+    with locks.join_folder():
+        assert not stale_lock.exists()
+
+
+def test_errors_that_a_user_can_mend_are_explained():
+    wrapped = RuntimeError("in an input function")
+    wrapped.__cause__ = InputError("No such column.")
+    assert failures.explain(wrapped) == "No such column."
+    for number in (errno.ENOSPC, errno.EDQUOT):
+        assert failures.explain(OSError(number, os.strerror(number))) == failures.DISK_FULL
+    assert failures.explain(MemoryError()) == failures.OUT_OF_MEMORY
+    assert failures.explain(KeyError("x")) is None
+
+
+def test_the_closing_message_names_reports_and_shareable_folders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outputs = ["a/report.html", "a/tables/x.csv", "paper/figure_1.png", "private/a/model.json"]
+    assert where_to_look([Path("results", name) for name in outputs]) == [
+        f"Report: {tmp_path}/results/a/report.html",
+        f"Results: {tmp_path}/results/paper",
+    ]
+
+
+def test_resources_grow_with_the_cohort_the_block_and_each_retry(tmp_path, monkeypatch):
+    seen = resources.Measurement(size=10_000, replicates=25, memory_mb=450, seconds=150)
+    monkeypatch.setattr(resources, "measurements", lambda: {"bootstrap_models": seen})
+
+    def asked(people, last=25, attempt=1):
+        path = tmp_path / f"{people}.csv"
+        path.write_text("1,2\n" * people)
+        study = {
+            "source": {"kind": "tables", "people": str(path), "events": "events.csv"},
+            "model": {"onset": "a", "testing": "a"},
+            "reference": {"a": 1},
+        }
+        wildcards = {"study": "s", "first": "1", "last": str(last)}
+        job = ("bootstrap_models", resolve({"studies": {"s": study}}), wildcards, attempt)
+        return resources.memory_mb(*job), resources.runtime_minutes(*job)
+
+    assert asked(10) == asked(1000) == (1000, 15)
+    assert asked(10_000) == (3700, 105)
+    assert asked(1000, last=50) == (1000, 25)
+    assert asked(1000, attempt=3) == (4000, 60)

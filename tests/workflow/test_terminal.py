@@ -1,0 +1,99 @@
+"""How a run fails and resumes, in a workflow of one rule that uses the real harness."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from support.workflow import REPOSITORY, run_command
+from underdx.workflow import failures, terminal
+
+SNAKEFILE = f"""
+include: "{REPOSITORY}/workflow/rules/common.smk"
+rule all:
+    input: "results/a/report.html", "results/b/report.html"
+rule step:
+    input: "cohort.csv"
+    output: "results/{{name}}/report.html"
+    log: "results/private/{{name}}.log"
+    threads: 2
+    script: "step.py"
+"""
+SCRIPT = """
+from underdx.workflow.job import run
+import os, sys, time
+from pathlib import Path
+from underdx.errors import InputError
+def main(job):
+    print("for the log only")
+    Path(job.output[0]).write_text("half")
+    exec(os.environ["ACTION"])
+    Path(job.output[0]).write_text("whole")
+run(main)
+"""
+LINE = [sys.executable, "-m", "snakemake", "--cores", "4"]
+LINE += ["--workflow-profile", str(REPOSITORY / "profiles/default/config.yaml")]
+
+
+@pytest.fixture
+def run(tmp_path):
+    for name, text in {"Snakefile": SNAKEFILE, "step.py": SCRIPT, "cohort.csv": ""}.items():
+        (tmp_path / name).write_text(text)
+    return lambda action="", *arguments: run_command(
+        [*LINE, *arguments], tmp_path, check=False, env=os.environ | {"ACTION": action}
+    )
+
+
+def test_two_jobs_that_meet_the_same_bad_input_give_one_message(run):
+    failed = run("raise InputError('Row 3 is wrong. Mend it.')")
+    assert failed.error == "Row 3 is wrong. Mend it."
+    assert "Error in rule" not in failed.output
+    assert "for the log only" not in failed.output
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_is_reported_though_the_log_cannot_be_written(run, tmp_path):
+    failed = run("os.dup2(os.open('/dev/full', os.O_WRONLY), 1); print('more')")
+    assert failed.error == failures.DISK_FULL
+    assert not list(tmp_path.glob("results/*/report.html"))
+    assert run().output.endswith(f"Report: {tmp_path}/results/b/report.html\n")
+
+
+def test_a_bug_is_named_and_its_traceback_is_in_the_log(run, tmp_path):
+    assert "KeyError" in run("{}['x']", "--cores", "1", "--keep-going", "results/a/report.html").error
+    assert "Traceback" in (tmp_path / "results/private/a.log").read_text()
+
+
+def test_a_config_error_and_a_missing_file_give_one_message(run, tmp_path):
+    assert run("", "--config", "sede=2").error.endswith("Did you mean 'seed'?")
+    (tmp_path / "cohort.csv").unlink()
+    assert run().error.startswith("Cannot find cohort.csv.")
+
+
+def test_blas_has_one_thread_and_numba_the_rules(run):
+    threads = "os.environ['OPENBLAS_NUM_THREADS'], os.environ['NUMBA_NUM_THREADS']"
+    assert run(f"assert ({threads}) == ('1', '2')").status == 0
+
+
+def test_a_second_run_waits_for_a_live_one_and_resumes_a_killed_one(run, tmp_path):
+    first = subprocess.Popen(
+        LINE,
+        cwd=tmp_path,
+        env=os.environ | {"ACTION": "time.sleep(300)"},
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        while not list(tmp_path.glob("results/*/report.html")):
+            assert first.poll() is None
+            time.sleep(0.05)
+        first.kill()
+        first.wait()
+        assert run().error == terminal.LOCKED, "its jobs are still alive"
+    finally:
+        os.killpg(first.pid, signal.SIGKILL)
+    assert run().status == 0
+    assert [path.read_text() for path in tmp_path.glob("results/*/report.html")] == ["whole"] * 2

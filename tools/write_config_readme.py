@@ -1,0 +1,76 @@
+"""Write config/README.md from the schemas in workflow/schemas."""
+
+from collections.abc import Iterator
+
+import yaml
+
+from underdx.config import Settings, load_schema
+from underdx.layout import ROOT
+
+README = ROOT / "config" / "README.md"
+INTRODUCTION = """\
+# Config keys
+
+<!-- Written by `make docs` from workflow/schemas. -->
+
+With no config of your own, the workflow reads [config.yaml](config.yaml) and reproduces the paper.
+[example.yaml](example.yaml) is a commented study to start from.
+
+- A file given with `--configfile` that has `studies` or `simulation` replaces the paper's analyses.
+- A file with neither, and anything given with `--config`, adjusts the config in use:
+  `snakemake --cores 4 --config seed=2 'studies={ckd: {bootstraps: 200}}'`.
+- Relative paths start at the working directory.
+- An unknown key stops the run.
+"""
+OWN_SECTION = ("studies", "simulation", "source", "model")
+
+
+def readme() -> str:
+    study = load_schema("study")
+    kinds = study["properties"]["source"]["properties"]["kind"]["enum"]
+    sections = {
+        "Top level": load_schema("config"),
+        "`studies.<name>`": study,
+        "`studies.<name>.model`": load_schema("model"),
+        **{f"`studies.<name>.source`, kind `{k}`": load_schema(f"source_{k}") for k in kinds},
+        "`simulation`": load_schema("simulation"),
+    }
+    heading = "| Key | Default | Meaning |\n|---|---|---|\n"
+    tables = (f"\n## {title}\n\n{heading}{''.join(_rows(s))}" for title, s in sections.items())
+    return INTRODUCTION + "".join(tables)
+
+
+def _rows(schema: Settings, prefix: str = "") -> Iterator[str]:
+    for key, part in schema.get("properties", {}).items():
+        nested = list(_rows(part, f"{prefix}{key}."))
+        for holder, mark in (("additionalProperties", ".<name>."), ("items", "[].")):
+            if isinstance(part.get(holder), dict):
+                nested += _rows(part[holder], f"{prefix}{key}{mark}")
+        if "description" in part or not nested:
+            required = key in schema.get("required", ())
+            yield f"| `{prefix}{key}` | {_default(part, required)} | {_meaning(part)} |\n"
+        if key not in OWN_SECTION:
+            yield from nested
+
+
+def _default(part: Settings, required: bool) -> str:
+    if part.get("default", {}) in ({}, [], None):
+        return "required" if required else ""
+    return _code(part["default"])
+
+
+def _meaning(part: Settings) -> str:
+    text = " ".join(part.get("description", "").split())
+    values = part.get("enum", [part["const"]] if "const" in part else [])
+    if any(f"`{value}`" not in text for value in values):
+        text = f"{text} Values: {', '.join(map(_code, values))}.".strip()
+    return text.replace("|", r"\|")
+
+
+def _code(value: object) -> str:
+    text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=10_000)
+    return f"`{text.strip()[1:-1]}`"
+
+
+if __name__ == "__main__":
+    README.write_text(readme(), encoding="utf-8")

@@ -1,0 +1,100 @@
+"""Write each file in envs/ from the imports of the rules that name it.
+
+Versions come from pyproject.toml. Rules that share a file must need the same packages.
+"""
+
+import re
+import sys
+import tomllib
+from collections import defaultdict
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from underdx.layout import ROOT
+from underdx.workflow.sources import closure, needs
+
+TEMPLATE = """\
+# Written by `make envs`.
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+"""
+# What pandas loads by itself for these calls.
+LOADED_BY_PANDAS = {"pyarrow": rb"\.(read|to)_parquet\(", "openpyxl": rb"\.(read|to)_excel\("}
+RULE = re.compile(r"^ +conda:\n(.*?)^ +(?:script|shell):\n\s*(\S+)", re.MULTILINE | re.DOTALL)
+
+
+@cache
+def pins() -> dict[str, str]:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    return {Requirement(line).name: line for line in project["dependencies"]}
+
+
+def imported(script: Path) -> set[str]:
+    """The distributions that a script imports, directly or through underdx."""
+    files = closure([script])
+    libraries = {name for file in files for name in needs(file).libraries}
+    names = {{"yaml": "pyyaml", "PIL": "pillow"}.get(name, name) for name in libraries}
+    names -= sys.stdlib_module_names
+    if "pandas" in names:
+        text = b"".join(file.read_bytes() for file in files)
+        names |= {name for name, call in LOADED_BY_PANDAS.items() if re.search(call, text)}
+    if unpinned := names - pins().keys():
+        raise ValueError(f"{script.name} imports {sorted(unpinned)}. Pin that in pyproject.toml.")
+    return names
+
+
+@cache
+def installs(name: str) -> frozenset[str]:
+    """A distribution and those of its requirements that have a pin, which must hold here too."""
+    required = map(Requirement, metadata.requires(name) or [])
+    always = {
+        canonicalize_name(each.name)
+        for each in required
+        if not each.marker or each.marker.evaluate({"extra": ""})
+    }
+    return frozenset([name]).union(*map(installs, always & pins().keys()))
+
+
+def environments() -> dict[str, str]:
+    """The text of every environment file, by name."""
+    wanted: dict[str, dict[frozenset[str], list[str]]] = defaultdict(lambda: defaultdict(list))
+    for rules in sorted((ROOT / "workflow" / "rules").glob("*.smk")):
+        for directives, action in RULE.findall(rules.read_text()):
+            script = re.search(r"scripts/\w+\.py", action)
+            for name in re.findall(r"envs/(\w+\.yaml)", directives):
+                packages = imported(ROOT / script[0]) if script else set()
+                if not name.startswith("torch"):
+                    packages.discard("torch")  # imported only when the engine asks for it
+                needed = frozenset[str]().union(*map(installs, packages))
+                wanted[name][needed].append(script[0] if script else rules.name)
+    clashes = [
+        f"{name}: {', '.join(users)} need {' '.join(sorted(needed))}"
+        for name, kinds in wanted.items()
+        for needed, users in kinds.items()
+        if len(kinds) > 1
+    ]
+    if clashes:
+        raise ValueError("Give these rules separate environments.\n" + "\n".join(clashes))
+    return {name: _text(needed) for name, (needed,) in wanted.items()}
+
+
+def _text(packages: frozenset[str]) -> str:
+    if not packages:
+        return TEMPLATE.partition("  - pip\n")[0]
+    return TEMPLATE + "".join(f"      - {pins()[name]}\n" for name in sorted(packages))
+
+
+if __name__ == "__main__":
+    texts = environments()
+    for path in (ROOT / "envs").glob("*.yaml"):
+        if path.name not in texts:
+            path.unlink()
+    for name, text in texts.items():
+        (ROOT / "envs" / name).write_text(text)
