@@ -1,0 +1,34 @@
+include: "release_inputs.smk"
+
+
+rule release_tables:
+    """Write the results that may be shared, with small counts suppressed."""
+    input:
+        tables=[f"{PRIVATE}/tables/{name}.csv" for name in RELEASED_TABLES if name != "baseline"],
+        notices=[f"{PRIVATE}/notices/{name}.json" for name in NOTICES],
+        panel=f"{PRIVATE}/panel",
+        fit=f"{PRIVATE}/fit.json",
+        risk_models=f"{PRIVATE}/risk_models.json",
+        provenance=f"{PRIVATE}/provenance.json",
+    output:
+        **{name: released_table(name) for name in RELEASED_TABLES},
+        fit=f"{PUBLIC}/fit.json",
+        risk_models=f"{PUBLIC}/risk_models.json",
+        provenance=f"{PUBLIC}/provenance.json",
+        exact_baseline=f"{PRIVATE}/tables/baseline.csv",
+    log:
+        f"{PRIVATE}/logs/release_tables.log",
+    benchmark:
+        f"{PRIVATE}/benchmarks/release_tables.tsv"
+    conda:
+        "../../envs/release.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("release_tables"),
+        runtime=minutes("release_tables"),
+    params:
+        study=disclosure_settings,
+        threshold=THRESHOLD,
+        code=code("release_tables"),
+    script:
+        "../../scripts/release_tables.py"

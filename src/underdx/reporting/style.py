@@ -80,7 +80,7 @@ def panels(
     for index, title in enumerate(titles):
         shared = axes[0] if sharey and axes else None
         panel = figure.add_subplot(rows, columns, index + 1, sharey=shared)
-        panel.set_title(textwrap.fill(title, int(10.5 * width / columns)))
+        panel.set_title(wrapped(title, int(10.5 * width / columns)))
         panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         if index + columns >= len(titles):
@@ -98,6 +98,16 @@ def model_style(model: str, models: Iterable[str] = ()) -> dict[str, Any]:
     place = [name for name in (*models, model) if name not in _MODELS].index(model)
     colours = (PURPLE, SKY, BLACK, GREEN)
     return {"color": colours[place % 4], "marker": MARKERS[(4 + place) % 7], "linestyle": "-"}
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Colour and dashes for one of many lines."""
+    dashes, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[dashes % len(DASHES)]}
+
+
+def wrapped(label: str, width: int) -> str:
+    return textwrap.fill(label, width, max_lines=3, placeholder="…")
 
 
 def as_percent(*axis: Any) -> None:

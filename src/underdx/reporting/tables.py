@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -11,14 +10,11 @@ from typing import Any
 import pandas as pd
 
 from underdx.reporting.labels import SYNTHETIC
-from underdx.storage import StrPath, write_text
+from underdx.storage import StrPath, read_csv, write_csv, write_text
 
 # Labels that could be mistaken for numbers or for missing values, such as 007 and NA.
 TEXT_COLUMNS = ("group", "level", "stage", "result", "variable", "term", "column", "parameter")
 
-# Apostrophes in front count too, so that taking one off again restores any text.
-_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
-_NUMBER = re.compile(r"-(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>
 body {{ font: 10pt Arial, sans-serif; }}
@@ -34,21 +30,18 @@ th, td {{ padding: 2pt 6pt; text-align: left; mso-number-format: "\\@"; }}
 
 def write_table(path: StrPath, table: pd.DataFrame, *, synthetic: bool) -> None:
     """Write CSV. A table from a synthetic source gains the column ``synthetic``."""
-    marked = table.assign(synthetic=True) if synthetic else table
-    safe = _map_text(marked, _neutralised)
-    # With this line end, a label that holds either character of it is quoted.
-    write_text(path, safe.to_csv(index=False, float_format="%.10g", lineterminator="\r\n"))
+    tidy = table.assign(synthetic=True) if synthetic else table.copy()
+    for name in tidy.select_dtypes("float"):
+        tidy[name] = significant(tidy[name], 10)
+    write_csv(path, tidy)
 
 
 def read_table(path: StrPath) -> pd.DataFrame:
-    """A table from `write_table`, with its labels as they were."""
-    return _map_text(read_plain(path), _restored)
+    return read_csv(path, TEXT_COLUMNS)
 
 
-def read_plain(path: StrPath) -> pd.DataFrame:
-    """A CSV file in which only an empty cell is missing."""
-    text = dict.fromkeys(TEXT_COLUMNS, str)
-    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+def significant(values: pd.Series, digits: int) -> pd.Series:
+    return values.astype(float).map(lambda value: float(f"{value:.{digits}g}")).astype(float)
 
 
 def write_manuscript_table(
@@ -118,20 +111,3 @@ def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
     return number(value) if isinstance(value, float) else str(value)
-
-
-def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
-    changed = table.copy()
-    for name in table.select_dtypes(["object", "category", "string"]):
-        changed[name] = table[name].astype(object).map(change)
-    return changed.rename(columns=change)
-
-
-def _neutralised(value: Any) -> Any:
-    runs = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if runs else value
-
-
-def _restored(value: Any) -> Any:
-    escaped = isinstance(value, str) and value.startswith("'") and _FORMULA.match(value)
-    return value[1:] if escaped else value

@@ -1,7 +1,6 @@
 """Diagnosed and undiagnosed disease over time, by stage."""
 
 from collections.abc import Sequence
-from itertools import product
 
 import matplotlib
 import numpy as np
@@ -23,10 +22,11 @@ def draw_prevalence(
         return style.notice_figure(NO_GROUPS)
     titles = [group_label(group, labels) for group in groups]
     figure, axes = style.panels(titles, "Months from baseline", "Prevalence", sharey=True)
-    stages = list(dict.fromkeys(table["stage"]))
-    layers = list(product(_SHADES, stages))
-    depths = np.linspace(0.4, 0.8, len(stages))
-    colours = [matplotlib.colormaps[shade](depth) for shade in _SHADES.values() for depth in depths]
+    layers, colours = [], []
+    for status, shade in _SHADES.items():
+        stages = table["stage"][table["status"] == status].unique()
+        layers += [(status, stage) for stage in stages]
+        colours += list(matplotlib.colormaps[shade](np.linspace(0.4, 0.8, len(stages))))
     names = [f"{status.capitalize()}, {(labels or {}).get(name, name)}" for status, name in layers]
     for panel, group in zip(axes, groups, strict=True):
         rows = table[table["group"] == group]

@@ -1,0 +1,59 @@
+"""What makes a count small, and the three ways to protect one: hide, merge or round."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+def small(counts: ArrayLike, threshold: int) -> Any:
+    """From 1 to threshold - 1. Zero describes nobody."""
+    values = np.asarray(counts, dtype=float)
+    return (values > 1e-6) & (values < threshold - 1e-6) & (threshold > 1)
+
+
+def few(people: ArrayLike, cases: ArrayLike, threshold: int) -> Any:
+    """Whether a set has a small number of people, of cases or of non-cases."""
+    others = np.subtract(people, cases)
+    return small(people, threshold) | small(cases, threshold) | small(others, threshold)
+
+
+def hidden_cells(counts: ArrayLike, threshold: int, hidden: ArrayLike = False) -> np.ndarray:
+    """Which cells to hide, beside those already ``hidden``, when their total is known.
+
+    The smallest others join the small ones until subtraction gives no cell and no small sum.
+    """
+    values = np.asarray(counts, dtype=float)
+    hide = small(values, threshold) | np.asarray(hidden, dtype=bool)
+    for index in np.lexsort((values, values == 0)):
+        total = values[hide].sum()
+        if not hide.any() or (hide.sum() > 1 and total >= threshold and total > hide.sum()):
+            break
+        hide[index] = True
+    return hide
+
+
+def merged_runs(counts: ArrayLike, threshold: int) -> np.ndarray:
+    """Number runs of neighbouring rows so that no column's sum over a run is small."""
+    values = np.asarray(counts, dtype=float)
+    runs = np.zeros(len(values), dtype=int)
+    run = 0
+    for row in range(len(values)):
+        runs[row] = run
+        run += not small(values[: row + 1][runs[: row + 1] == run].sum(axis=0), threshold).any()
+    while runs[-1] and small(values[runs == runs[-1]].sum(axis=0), threshold).any():
+        runs[runs == runs[-1]] -= 1
+    return runs
+
+
+def rounded(values: Any, step: Any) -> Any:
+    """To the nearest multiple of ``step``, halves going up."""
+    return np.floor(values / step + 0.5) * step
+
+
+def blanked(table: pd.DataFrame, hide: ArrayLike, columns: Iterable[str]) -> pd.DataFrame:
+    """The table with these columns empty, and ``suppressed`` true, in the hidden rows."""
+    rows = np.asarray(hide, dtype=bool)
+    return table.assign(**{name: table[name].mask(rows) for name in columns}, suppressed=rows)

@@ -1,0 +1,30 @@
+"""From a released table to its figure files."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from underdx.reporting.labels import Labels, groups_of
+from underdx.reporting.style import save_figure
+from underdx.reporting.tables import read_table
+from underdx.storage import read_json
+
+
+def plot_study(job: Any, draw: Callable[[pd.DataFrame, Labels], Figure]) -> None:
+    """Run a rule that draws one figure."""
+    figure = draw(read_table(job.input.table), job.params.labels)
+    save_figure(figure, job.output, synthetic=_is_synthetic(job))
+
+
+def plot_subgroups(job: Any, draw: Callable[[pd.DataFrame, Sequence[str], Labels], Figure]) -> None:
+    """Run a rule that draws a figure for everybody, then one for each attribute."""
+    table, attributes = read_table(job.input.table), job.params.subgroups
+    for attribute, *paths in zip([None, *attributes], job.output.png, job.output.pdf, strict=True):
+        figure = draw(table, groups_of(table["group"], attribute, attributes), job.params.labels)
+        save_figure(figure, paths, synthetic=_is_synthetic(job))
+
+
+def _is_synthetic(job: Any) -> bool:
+    return read_json(job.input.provenance, "provenance")["synthetic"]

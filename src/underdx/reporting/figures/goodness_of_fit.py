@@ -1,0 +1,68 @@
+"""Observed against expected tests and diagnoses."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from underdx.reporting import style
+from underdx.reporting.labels import NO_GROUPS, Labels, group_label
+
+_EVENTS = {"negative_test": "Negative tests", "diagnosis": "Diagnoses"}
+_AXES = {"interval": "Interval", "since_negative": "Intervals since the last negative test"}
+
+
+def draw_goodness_of_fit(table: pd.DataFrame, labels: Labels | None = None) -> Figure:
+    """goodness_of_fit.csv: counts over time, and their ratio by subgroup."""
+    if table["observed"].isna().all():
+        return style.notice_figure(NO_GROUPS)
+    subgroups = table["level"][table["by"] == "subgroup"].nunique()
+    heights = (1.9, 1.9, 0.6 + 0.2 * subgroups)
+    figure = style.new_figure(height=sum(heights) + 0.8)
+    grid = figure.subplots(3, 2, height_ratios=heights)
+    for column, (event, name) in enumerate(_EVENTS.items()):
+        cells = table[table["event"] == event]
+        grid[0, column].set_title(name)
+        for row, (by, xlabel) in enumerate(_AXES.items()):
+            _counts(grid[row, column], cells[cells["by"] == by])
+            grid[row, column].set(xlabel=xlabel, ylabel="Number")
+        _ratios(grid[2, column], cells[cells["by"] == "subgroup"], labels)
+    style.add_legend(figure)
+    rounded = table["rounded_to"].max() if "rounded_to" in table else 0
+    style.add_note(
+        figure,
+        "A misfit is a difference both too large for chance and large enough to matter.",
+        "Gaps are counts withheld by disclosure control." if table["suppressed"].any() else "",
+        f"Diagnoses by interval are rounded to the nearest {rounded:g}." if rounded > 1 else "",
+    )
+    return figure
+
+
+def _counts(panel: Axes, cells: pd.DataFrame) -> None:
+    place = np.arange(len(cells))
+    panel.bar(place, cells["expected"].fillna(0), 0.75, color="#cfe3f0", label="Expected")
+    _points(panel, pd.Series(place, cells.index), cells["observed"], cells["misfit"])
+    every = -(-len(cells) // 12)
+    panel.set_xticks(place[::every], cells["level"].iloc[::every])
+    panel.set_ylim(bottom=0)
+    panel.locator_params("y", nbins=5)
+
+
+def _ratios(panel: Axes, cells: pd.DataFrame, labels: Labels | None) -> None:
+    place = np.arange(len(cells))
+    ratio = cells["observed"] / cells["expected"].where(cells["expected"] > 0)
+    panel.axvline(1, color=style.GREY, linewidth=0.6)
+    _points(panel, ratio, pd.Series(place, cells.index), cells["misfit"])
+    panel.set_yticks(
+        place, [style.wrapped(group_label(name, labels), 28) for name in cells["level"]]
+    )
+    reach = max(0.2, 1.15 * (ratio - 1).abs().fillna(0).max())
+    panel.set(xlabel="Observed / expected", xlim=(max(1 - reach, 0), 1 + reach))
+    panel.set_ylim(len(cells) - 0.4, -0.6)
+
+
+def _points(panel: Axes, x: pd.Series, y: pd.Series, misfit: pd.Series) -> None:
+    panel.plot(x[~misfit], y[~misfit], "o", color=style.BLACK, label="Observed", clip_on=False)
+    if misfit.any():
+        look = {"color": style.VERMILION, "markersize": 5.5, "clip_on": False}
+        panel.plot(x[misfit], y[misfit], "X", label="Observed, a misfit", **look)

@@ -1,0 +1,44 @@
+"""Recorded beside corrected incidence: the study's finding."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from underdx.reporting import style
+from underdx.reporting.labels import NO_GROUPS, Labels, group_label
+
+
+def draw_incidence(table: pd.DataFrame, labels: Labels | None = None) -> Figure:
+    """A row for each group of incidence.csv."""
+    if table.empty:
+        return style.notice_figure(NO_GROUPS)
+    figure = style.new_figure(height=1.3 + 0.3 * len(table))
+    risks, missed = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    place = np.arange(len(table))
+    for panel, name, shift, colour, marker, label in (
+        (risks, "recorded", -0.15, style.VERMILION, "s", "Recorded"),
+        (risks, "corrected", 0.15, style.BLUE, "o", "Corrected"),
+        (missed, "missed", 0, style.BLACK, "o", None),
+    ):
+        panel.hlines(place + shift, table[f"{name}_lower"], table[f"{name}_upper"], colour, lw=0.9)
+        panel.plot(table[name], place + shift, marker, color=colour, label=label)
+    if "truth" in table:
+        risks.plot(table["truth"], place + 0.15, "|", color=style.BLACK, ms=9, label="Truth")
+    missed.axvline(0, color=style.GREY, linewidth=0.6)
+    risks.set_yticks(
+        place, [style.wrapped(group_label(name, labels), 32) for name in table["group"]]
+    )
+    risks.set(xlabel="Diagnosed by the horizon", xlim=(0, None), ylim=(len(table) - 0.4, -0.6))
+    missed.set_xlabel("Share of diagnoses missed")
+    for panel in (risks, missed):
+        panel.grid(axis="y", color="#eeeeee")
+        panel.set_axisbelow(True)
+        panel.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
+        style.as_percent(panel.xaxis)
+    style.add_legend(figure)
+    style.add_note(
+        figure,
+        "Corrected incidence is what the model expects under the reference group's testing.",
+        "Bars are 95% intervals." if table["corrected_lower"].notna().any() else "",
+    )
+    return figure

@@ -1,0 +1,49 @@
+"""The profile likelihood of progression, and the corrected incidence along it."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from underdx.reporting import style
+from underdx.reporting.labels import NO_GROUPS, Labels, group_label
+
+DEVIANCE_95 = 3.841  # chi-squared with one degree of freedom
+
+
+def draw_profile(table: pd.DataFrame, labels: Labels | None = None) -> Figure:
+    """profile.csv, with a line for each of its groups."""
+    if table.empty:
+        return style.notice_figure(NO_GROUPS)
+    figure = style.new_figure(height=3.1 + 0.17 * (table["group"].nunique() // 4))
+    likelihood, incidence = figure.subplots(1, 2, sharex=True)
+    profile = table.drop_duplicates("progression").sort_values("progression")
+    likelihood.plot(profile["progression"], profile["deviance"], "o-", color=style.BLACK)
+    likelihood.axhline(DEVIANCE_95, color=style.GREY, linewidth=0.6, linestyle="--")
+    likelihood.set(title="Profile likelihood", ylabel="Deviance from the best fit")
+    for index, (group, rows) in enumerate(table.groupby("group", sort=False)):
+        look = style.series_style(index - 1) if index else {"color": style.BLACK, "linewidth": 2}
+        name = group_label(group, labels)
+        incidence.plot(rows["progression"], rows["corrected"], label=name, **look)
+    incidence.set(title="Corrected incidence", ylabel="Diagnosed by the horizon", ylim=(0, None))
+    incidence.set_ylim(top=1.05 * incidence.get_ylim()[1])
+    style.as_percent(incidence.yaxis)
+    for panel in (likelihood, incidence):
+        panel.axvspan(*plausible_range(profile), color=style.GREY, alpha=0.12, linewidth=0)
+        panel.set_xlabel("Chance of progression in an interval")
+        panel.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    style.add_legend(figure, columns=4)
+    style.add_note(
+        figure,
+        "Shaded rates fit about as well as the best (the 95% profile interval, within the rates",
+        "tried). Where a line is flat across them, the correction does not depend on the rate.",
+    )
+    return figure
+
+
+def plausible_range(profile: pd.DataFrame) -> tuple[float, float]:
+    """Where the deviance crosses its limit. Its square root is nearly straight between points."""
+    rates = np.linspace(profile["progression"].min(), profile["progression"].max(), 2000)
+    rates = np.union1d(rates, profile["progression"])
+    root = np.interp(rates, profile["progression"], np.sqrt(profile["deviance"].clip(lower=0)))
+    inside = rates[root**2 <= DEVIANCE_95]
+    return inside.min(), inside.max()
