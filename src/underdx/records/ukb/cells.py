@@ -1,0 +1,83 @@
+"""UK Biobank's ids, coded values and dates, whether exported as codes or as labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from underdx.records.reading.column import Column
+from underdx.records.reading.dates import parse_dates
+from underdx.records.reading.headers import fold
+from underdx.records.ukb.files import Extract
+
+TPP = 3
+PROVIDERS = {1: "England (Vision)", 2: "Scotland", TPP: "England (TPP)", 4: "Wales"}
+EID = r"-?\d+"
+NOT_AN_EID = "is not a participant id. Export the ids again as whole numbers."
+
+# Coding 819. Taken at face value, most of these would look like disease before baseline.
+_UNKNOWN_DATES = np.array(["1900-01-01", "1901-01-01", "1909-09-09", "2037-07-07"], "datetime64[D]")
+_LABELLED_DATES = {
+    "no event date": "1900-01-01",
+    "before participant": "1901-01-01",
+    "matching participant": "1902-02-02",
+    "same calendar year": "1903-03-03",
+    "in the future": "2037-07-07",
+}
+
+
+@dataclass(frozen=True)
+class Dated:
+    days: np.ndarray  # since 1970; NaN if empty or a placeholder for an unknown date
+    filled: np.ndarray  # the cell holds a date or a placeholder
+
+
+def read_dates(extract: Extract, column: Column, record_table: bool = True) -> Dated:
+    """The placeholders for the year of birth stay as they are, which is before any baseline."""
+    values = column.values
+    for words, date in _LABELLED_DATES.items():
+        labelled = column.matching(f"code has.*{words}.*")
+        values = pc.if_else(labelled, pa.scalar(date, values.type), values)
+    column = replace(column, values=values)
+    order = extract.source.get("date_order")
+    # The portal writes dd/mm/yyyy in record tables. Anything else there has been saved again.
+    if record_table and not order and not column.matching(r"\d+\D\d+\D\d\d?( .*)?").any():
+        as_issued = parse_dates(column, "day_first", strict=False).days
+        order = None if np.isnan(as_issued[~column.missing]).any() else "day_first"
+    dates = parse_dates(column, order)
+    if dates.form:
+        extract.note(f"{Path(column.file).name}: dates are {dates.form}.")
+    unknown = np.isin(dates.days, _UNKNOWN_DATES.astype(float))
+    return Dated(np.where(unknown, np.nan, dates.days), ~column.missing)
+
+
+def decode(column: Column, coding: Mapping[int, str]) -> np.ndarray:
+    """Each row's code, or NaN. Labels are compared whole: 'White and Asian' is not 'White'."""
+
+    def key(text: object) -> str:
+        return fold(text).replace(" ", "").replace("\u2212", "-").removesuffix(".0")
+
+    known = {key(text): code for code, label in coding.items() for text in (code, label)}
+    codes = np.array([known.get(key(value), np.nan) for value in column.values.to_pylist()], float)
+    if np.isnan(codes).any():
+        listed = ", ".join(f"{code} ({label})" for code, label in list(coding.items())[:4])
+        raise column.error(
+            np.isnan(codes),
+            f"is not one of UK Biobank's values, such as {listed}. Export the column again, "
+            "or list the value under source.missing_values.",
+        )
+    return column.spread(codes, np.nan)
+
+
+def check_ids(column: Column) -> None:
+    if (bad := ~column.matching(EID)).any():
+        raise column.error(bad, NOT_AN_EID)
+
+
+def find_people(column: Column, ids: pa.Array) -> np.ndarray:
+    """Each row's position in the participant table, or -1. Ids are compared as text."""
+    check_ids(column)
+    return column.spread(pc.index_in(column.values, ids).fill_null(-1).to_numpy(), -1)

@@ -1,0 +1,86 @@
+"""The four code lists, and the records that match them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from underdx.errors import InputError
+from underdx.records.reading.codes import normalise, read_code_list
+from underdx.records.reading.column import Column
+
+CKD_STAGES = ("1", "2", "3", "4", "5")
+READ_COLUMNS = {"read_2": "read2", "read_3": "ctv3"}
+
+
+@dataclass(frozen=True)
+class CodeLists:
+    # list (ckd, acr, conditions or exclusions), condition, system, code, stage and field (0: none)
+    entries: pd.DataFrame
+
+    @classmethod
+    def read(cls, paths: Mapping[str, str]) -> "CodeLists":
+        lists = [_read_list(name, path) for name, path in paths.items()]
+        return cls(pd.concat(lists, ignore_index=True))
+
+    def conditions(self, name: str) -> list[str]:
+        return list(self.entries["condition"][self.entries["list"] == name].unique())
+
+    def codes(self, system: str) -> list[str]:
+        return sorted(set(self.entries["code"][self.entries["system"] == system]))
+
+    def match(self, column: Column, system: str) -> pd.DataFrame:
+        """``row``, ``list``, ``condition`` and ``stage``, once for each condition of a row."""
+        entries = self.entries[self.entries["system"] == system]
+        pairs = []
+        for value, text in enumerate(column.values.to_pylist()):
+            # A label is the code and then its description. ICD-10 codes match by prefix.
+            code = normalise(text.split()[0], system) or ""
+            lengths = range(3, len(code) + 1) if system == "icd10" else [len(code)]
+            pairs += [(value, code[:length]) for length in lengths]
+        values = pd.DataFrame(pairs, columns=["value", "code"]).astype({"value": int, "code": str})
+        by_value = values.merge(entries).groupby(["value", "list", "condition"])["stage"].max()
+        rows = pd.DataFrame({"row": np.arange(len(column)), "value": column.codes})
+        return rows.merge(by_value.reset_index()).drop(columns="value")
+
+
+def _read_list(name: str, path: str) -> pd.DataFrame:
+    entries = read_code_list(path)
+
+    def require(good: pd.Series, problem: str) -> None:
+        if not good.all():
+            raise InputError(
+                f"The code list {path}, line {entries['line'][~good].iloc[0]}: {problem}"
+            )
+
+    for column in ("stage", "field", "condition"):
+        entries[column] = entries.get(column, "")
+    systems = [*READ_COLUMNS.values(), *(["icd10"] if name != "acr" else [])]
+    require(
+        entries["system"].isin(systems),
+        f"this system can match nothing here. Use {' or '.join(systems)}.",
+    )
+    require(entries["field"].str.fullmatch(r"\d*"), "give a field's number, or leave it empty.")
+    require(
+        (entries["field"] == "")
+        | (entries["system"] == "icd10") & (entries["code"].str.len() == 3),
+        "only a three-character ICD-10 code has a first-occurrence field. Leave it empty.",
+    )
+    if name == "ckd":
+        require(entries["stage"].isin(["", *CKD_STAGES]), "give a stage from 1 to 5, or none.")
+        if (entries["stage"] == "").all():
+            raise InputError(f"The code list {path} has no stages. Add a column 'stage'.")
+        staged = entries[entries["stage"] != ""].groupby(["system", "code"])["stage"]
+        stages = staged.transform("nunique").reindex(entries.index, fill_value=1)
+        require(stages == 1, "this code has two stages. Keep one. Read codes differ by case.")
+    else:
+        entries["stage"] = ""
+    if name in ("ckd", "acr"):
+        entries["condition"] = name
+    require(entries["condition"] != "", "name the code's condition in a column 'condition'.")
+    if name == "conditions":
+        entries["condition"] = [re.sub(r"\s+", "_", text.lower()) for text in entries["condition"]]
+    numbers = {key: entries[key].replace("", "0").astype(int) for key in ("stage", "field")}
+    return entries[["condition", "system", "code"]].assign(list=name, **numbers)

@@ -1,0 +1,145 @@
+"""The files of one extract, streamed through the reading layer."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from underdx.errors import InputError
+from underdx.records.reading import delimited
+from underdx.records.reading.column import Column
+from underdx.records.reading.files import format_of
+from underdx.records.reading.headers import fold, locate, missing_column
+from underdx.records.reading.table import read_table
+from underdx.records.ukb import database
+
+ID_HEADERS = ("eid", "f.eid", "n_eid", "participant.eid", "Participant ID")
+SAMPLE_BYTES = 100_000_000
+_TITLES = {"participant id": "eid", "date of death": "date_of_death"}
+
+Columns = dict[str, Column]
+
+
+@dataclass
+class Extract:
+    """An extract's settings, and what reading it has shown so far. Files go by their config key."""
+
+    source: Mapping[str, Any]
+    scratch: Path
+    threads: int = 1
+    sample: bool = False  # read only the start of each file
+    notes: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    rows: dict[str, int] = field(default_factory=dict)  # of each file, without empty ones
+    cut: set[str] = field(default_factory=set)  # files of which only the start was read
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def header(self, key: str) -> Sequence[str]:
+        path = self.source[key]
+        if format_of(path) == "text":
+            return self._dialect(key).header
+        return read_table(path, [] if format_of(path) == "Parquet" else ID_HEADERS).header
+
+    def spellings(
+        self, key: str, required: Sequence[str], optional: Sequence[str] = ()
+    ) -> dict[str, str]:
+        """A record table's own header for each column, such as gp_clinical.eid for eid."""
+        header, file = self.header(key), self.source[key]
+        bare = [fold(cell).rpartition(".")[2] for cell in header]
+        found = locate([_TITLES.get(name, name) for name in bare], [*required, *optional], file)
+        for name in required:
+            if name not in found:
+                fix = f"Check source.{key}, or export the table with field names as headers."
+                raise missing_column(header, name, file, fix)
+        return {name: header[at] for name, at in found.items()}
+
+    def read(
+        self, key: str, spellings: Mapping[str, str], where: str = "", **lookups: pa.Table
+    ) -> Columns:
+        """The named columns, of all rows or of those that meet an SQL condition."""
+        schema = pa.schema([*((name, pa.string()) for name in spellings), ("line", pa.int64())])
+        batches = self.batches(key, spellings)
+        if where:
+            table = database.select(schema, batches, where, lookups, self.threads, self.scratch)
+        else:
+            table = pa.Table.from_batches(batches, schema)
+        lines = table["line"].to_numpy()
+        return {
+            name: self.column(key, spelling, table[name], lines)
+            for name, spelling in spellings.items()
+        }
+
+    def column(self, key: str, name: str, cells: Any, lines: np.ndarray) -> Column:
+        column = Column.of(cells, name, self.source[key], self.source["missing_values"])
+        return replace(column, lines=lines)
+
+    def batches(self, key: str, spellings: Mapping[str, str]) -> Iterator[pa.RecordBatch]:
+        """Text under the keys of ``spellings``, and each row's ``line``."""
+        line, batches = self._open(key, list(spellings.values()))
+        self.rows[key] = 0
+        for index, raw in enumerate(batches):
+            if self.sample and index * delimited.CHUNK_CHARACTERS >= SAMPLE_BYTES:
+                self.cut.add(key)
+                return
+            lines = pa.array(np.arange(line, line + len(raw)))
+            batch = pa.record_batch([*raw.columns, lines], [*spellings, "line"])
+            line += len(raw)
+            if pc.any(blank := _blank(raw.column(0))).as_py():
+                for column in raw.columns[1:]:
+                    blank = pc.and_(blank, _blank(column))
+                batch = batch.filter(pc.invert(blank))
+            self.rows[key] += len(batch)
+            yield batch
+
+    def _dialect(self, key: str) -> delimited.Dialect:
+        expect = (*ID_HEADERS, f"{key}.eid")
+        return delimited.sniff(self.source[key], expect, self.source.get("encoding"))
+
+    def _open(self, key: str, names: list[str]) -> tuple[int, Iterator[pa.RecordBatch]]:
+        """The number of the first row, and the rows."""
+        path = Path(self.source[key])
+        kind = format_of(path)
+        if kind == "text":
+            dialect = self._dialect(key)
+            self.note(f"{path.name}: {dialect.describe()}.")
+            return dialect.title_rows + 2, iter(delimited.stream(dialect, names, self.notes))
+        self.note(f"{path.name}: {kind}.")
+        if kind == "Parquet":
+            return 1, _parquet_batches(path, names)
+        table = read_table(path, names, encoding=self.source.get("encoding"))
+        first = int(table.columns[names[0]].lines[0]) if len(table) else 1
+        return first, iter([_as_text([table.columns[name] for name in names])])
+
+
+def _blank(cells: pa.Array) -> pa.Array:
+    return pc.equal(pc.ascii_trim_whitespace(cells), "")
+
+
+def _as_text(columns: list[Column]) -> pa.RecordBatch:
+    cells = [column.text().cast(pa.string()).fill_null("") for column in columns]
+    return pa.record_batch(cells, [column.name for column in columns])
+
+
+def _parquet_batches(path: Path, names: list[str]) -> Iterator[pa.RecordBatch]:
+    def column(cells: pa.Array, name: str) -> Column:
+        if pa.types.is_list(cells.type):  # field 41270, as Spark stores it
+            cells = pc.binary_join(cells, "|")
+        return Column.of(cells, name, str(path))
+
+    try:
+        with pq.ParquetFile(path) as file:
+            for batch in file.iter_batches(columns=names, use_threads=False):
+                yield _as_text([column(batch[name], name) for name in names])
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None

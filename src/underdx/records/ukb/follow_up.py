@@ -1,0 +1,105 @@
+"""Registration at baseline (supplement 2.1), and the optional end of follow-up."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from underdx.errors import InputError
+from underdx.records.ukb.cells import PROVIDERS, decode, find_people, read_dates
+from underdx.records.ukb.files import Extract
+from underdx.records.ukb.participants import Participants
+
+KEY = "gp_registrations"
+
+
+@dataclass(frozen=True)
+class Registration:
+    """Each array has a value for every participant."""
+
+    linked: np.ndarray  # has any registration
+    at_baseline: np.ndarray  # with one of the chosen providers
+    until: np.ndarray  # last day of the unbroken registration; inf if it is open
+    provider: np.ndarray  # of its last period
+
+
+def read_registrations(extract: Extract, participants: Participants) -> Registration:
+    names = ["eid", "data_provider", "reg_date", "deduct_date"]
+    table = extract.read(KEY, extract.spellings(KEY, names))
+    left = read_dates(extract, table["deduct_date"])
+    periods = pd.DataFrame(
+        {
+            "person": find_people(table["eid"], participants.ids),
+            "provider": decode(table["data_provider"], PROVIDERS),
+            "first": read_dates(extract, table["reg_date"]).days,
+            "last": np.where(np.isnan(left.days), np.inf, left.days),
+        }
+    )
+    known = periods["person"] >= 0
+    noticed = {
+        "Registrations of people not in the participant table": ~known,
+        "Registrations with no provider, not used": known & periods["provider"].isna(),
+        "Registrations with no start date, not used": known & periods["first"].isna(),
+        "Registrations that end before they start, not used": known
+        & (periods["last"] < periods["first"]),
+        "Registrations with a placeholder for an end, taken as open": known
+        & (left.filled & np.isnan(left.days)),
+    }
+    extract.counts.update({name: int(rows.sum()) for name, rows in noticed.items()})
+    everybody = pd.RangeIndex(len(participants.ids))
+    usable = periods["provider"].isin(extract.source["providers"]) & (
+        periods["first"] <= periods["last"]
+    )
+    spells = _spells_at_baseline(periods[known & usable], participants.baseline).reindex(everybody)
+    return Registration(
+        everybody.isin(periods["person"]),
+        spells["last"].notna().to_numpy(),
+        spells["last"].to_numpy(float),
+        spells["provider"].to_numpy(float),
+    )
+
+
+def _spells_at_baseline(periods: pd.DataFrame, baseline: np.ndarray) -> pd.DataFrame:
+    """Periods that overlap, or follow on the next day, are one spell: a change of practice."""
+    periods = periods.sort_values(["person", "first"])
+    reached = periods.groupby("person")["last"].cummax().groupby(periods["person"]).shift()
+    spell = (~(periods["first"] <= reached + 1)).cumsum()
+    periods = periods.assign(spell=spell, first=periods.groupby(spell)["first"].transform("min"))
+    spells = periods.sort_values(["last", "provider"]).drop_duplicates("spell", keep="last")
+    day = baseline[spells["person"]]
+    return spells[(spells["first"] <= day) & (day <= spells["last"])].set_index("person")
+
+
+def end_of_follow_up(
+    extract: Extract, participants: Participants, registration: Registration
+) -> tuple[np.ndarray, np.ndarray]:
+    """Everybody's last day, which is inf if nothing ends it, and whether death ended it."""
+    reasons, ends = extract.source["end_follow_up"], dict(participants.ends)
+    never = np.full(len(participants.ids), np.inf)
+    if "death" in reasons and "death" in extract.source:
+        table = extract.read("death", extract.spellings("death", ["eid", "date_of_death"]))
+        person = find_people(table["eid"], participants.ids)
+        day = read_dates(extract, table["date_of_death"]).days
+        extract.counts["Deaths of people not in the participant table"] = int((person < 0).sum())
+        extract.counts["Deaths with no date, not used"] = int(np.isnan(day[person >= 0]).sum())
+        ends["death"] = ends["death"].copy()
+        np.fmin.at(ends["death"], person[person >= 0], day[person >= 0])
+    death = ends.get("death", never)
+    if "deregistration" in reasons:
+        ends["deregistration"] = registration.until
+    if "coverage" in reasons:
+        last_days = {code: _coverage_end(extract, code) for code in PROVIDERS}
+        ends["coverage"] = pd.Series(registration.provider).map(last_days).to_numpy(float)
+    end = np.fmin.reduce([never, *ends.values()])
+    return end, np.isfinite(death) & (death == end)
+
+
+def _coverage_end(extract: Extract, provider: int) -> int:
+    text = extract.source["coverage_end"][str(provider)]
+    try:
+        return (datetime.date.fromisoformat(text) - datetime.date(1970, 1, 1)).days
+    except ValueError:
+        raise InputError(
+            f"Config key source.coverage_end.{provider}: '{text}' is not a date. Use YYYY-MM-DD."
+        ) from None

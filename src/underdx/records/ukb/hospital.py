@@ -1,0 +1,131 @@
+"""Inpatient diagnoses, from hesin and hesin_diag or from the participant table's summary."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from underdx.errors import InputError
+from underdx.records.reading.column import MISSING
+from underdx.records.ukb.cells import find_people, read_dates
+from underdx.records.ukb.code_lists import CodeLists
+from underdx.records.ukb.files import Columns, Extract
+from underdx.records.ukb.participants import KEY, Participants
+
+CODES, FIRST_DATES = 41270, 41280
+EPISODE_DATES = ("epistart", "admidate", "epiend", "disdate")  # best first
+
+
+def read_hospital(
+    extract: Extract, lists: CodeLists, participants: Participants
+) -> tuple[pd.DataFrame | None, int]:
+    """person, day, list, condition and stage of each listed code, and how many codes were read."""
+    categories = pa.array(sorted({code[:3] for code in lists.codes("icd10")}), pa.string())
+    if "hesin_diag" in extract.source:
+        return _from_tables(extract, lists, participants.ids, categories), extract.rows[
+            "hesin_diag"
+        ]
+    if participants.fields.items(CODES):
+        extract.note(f"Hospital diagnoses come from fields {CODES} and {FIRST_DATES}.")
+        return _from_summary(extract, lists, participants, categories)
+    extract.note("There are no hospital records, so stages come from primary care alone.")
+    return None, 0
+
+
+def _from_tables(
+    extract: Extract, lists: CodeLists, ids: pa.Array, categories: pa.Array
+) -> pd.DataFrame:
+    diagnoses = extract.read(
+        "hesin_diag",
+        extract.spellings("hesin_diag", ["eid", "ins_index", "diag_icd10"]),
+        "upper(left(ltrim(diag_icd10, ' \u00a0'), 3)) IN (SELECT category FROM categories)",
+        categories=pa.table({"category": categories}),
+    )
+    wanted = _episode_keys(diagnoses)
+    episodes = extract.read(
+        "hesin",
+        extract.spellings("hesin", ["eid", "ins_index", "epistart"], EPISODE_DATES),
+        "trim(eid) || ' ' || trim(ins_index) IN (SELECT episode FROM wanted)",
+        wanted=pa.table({"episode": wanted.drop_null()}),
+    )
+    day = np.full(len(episodes["eid"]), np.nan)
+    for name in EPISODE_DATES:
+        if name in episodes:
+            day = np.where(np.isnan(day), read_dates(extract, episodes[name]).days, day)
+    episode = pc.index_in(wanted, _episode_keys(episodes), skip_nulls=True).fill_null(-1).to_numpy()
+    found = lists.match(diagnoses["diag_icd10"], "icd10")
+    if "hesin" in extract.cut:
+        found = found[episode[found["row"]] >= 0]
+    row = found["row"].to_numpy()
+    extract.counts["Listed hospital diagnoses with no episode in hesin"] = int(
+        (episode[np.unique(row)] < 0).sum()
+    )
+    return found.drop(columns="row").assign(
+        person=find_people(diagnoses["eid"], ids)[row], day=np.append(day, np.nan)[episode[row]]
+    )
+
+
+def _episode_keys(table: Columns) -> pa.Array:
+    space = pa.scalar(" ", pa.large_string())
+    return pc.binary_join_element_wise(table["eid"].text(), table["ins_index"].text(), space)
+
+
+def _from_summary(
+    extract: Extract, lists: CodeLists, participants: Participants, categories: pa.Array
+) -> tuple[pd.DataFrame, int]:
+    """Batch by batch, since the two fields have over 500 columns."""
+    fields, file = participants.fields, extract.source[KEY]
+    fields.choose(FIRST_DATES)
+    codes, dates = fields.items(CODES), fields.items(FIRST_DATES)
+    date_column = np.full(max(dates) + 2, -1)
+    date_column[list(dates)] = range(len(dates))
+    spellings = {cell: cell for cell in (fields.id, *codes.values(), *dates.values())}
+    kept, read = [], 0
+    for batch in extract.batches(KEY, spellings):
+        items, row, index = _items(batch, codes)
+        read += len(items)
+        lines = batch["line"].to_numpy()[row]
+        odd = pc.invert(pc.match_substring_regex(items, r"^[A-Za-z]\d\d\.?[\w-]{0,2}( |$)"))
+        if (at := pc.index(odd, True).as_py()) >= 0:
+            raise InputError(
+                f"{file}, row {lines[at]}: '{items[at].as_py()[:60]}' in field {CODES} is not an "
+                "ICD-10 code. Export the field again, or give source.hesin and source.hesin_diag."
+            )
+        category = pc.utf8_upper(pc.utf8_slice_codeunits(items, 0, 3))
+        listed = np.flatnonzero(pc.is_in(category, categories).to_numpy(zero_copy_only=False))
+        column = date_column[np.minimum(index[listed], len(date_column) - 1)]
+        if (column < 0).any():
+            raise InputError(
+                f"{file} has no column for item {index[listed][column < 0][0]} of field "
+                f"{FIRST_DATES}, which dates the codes of field {CODES}. Export all its items."
+            )
+        all_dates = pa.concat_arrays([batch[cell] for cell in dates.values()])
+        cells = {
+            "eid": batch[fields.id].take(row[listed]),
+            "code": items.take(listed),
+            "date": all_dates.take(column * len(batch) + row[listed]),
+            "line": lines[listed],
+        }
+        kept.append(pa.table(cells))
+    table = pa.concat_tables(kept)
+    eid, code, date = (
+        extract.column(KEY, title, table[name], table["line"].to_numpy())
+        for name, title in {"eid": "eid", "code": f"p{CODES}", "date": f"p{FIRST_DATES}"}.items()
+    )
+    found = lists.match(code, "icd10")
+    row = found.pop("row").to_numpy()
+    day = read_dates(extract, date, record_table=False).days
+    return found.assign(person=find_people(eid, participants.ids)[row], day=day[row]), read
+
+
+def _items(batch: pa.RecordBatch, codes: dict[int, str]) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    """Every code, with its row and array index. A cell has one, a list, or some joined by |."""
+    cells = pc.utf8_trim_whitespace(pa.concat_arrays([batch[cell] for cell in codes.values()]))
+    filled = np.flatnonzero(pc.binary_length(cells).to_numpy())
+    bare = pc.replace_substring_regex(cells.take(filled), r"""^\[\s*["']?|["']?\s*\]$""", "")
+    lists = pc.split_pattern_regex(bare, r"""["']\s*,\s*["']|\s*\|\s*""")
+    items, parent = pc.list_flatten(lists), pc.list_parent_indices(lists).to_numpy()
+    column, row = np.divmod(filled[parent], max(len(batch), 1))
+    index = np.array(list(codes))[column] + np.arange(len(items)) - lists.offsets.to_numpy()[parent]
+    given = ~pc.is_in(pc.utf8_lower(items), pa.array(MISSING)).to_numpy(zero_copy_only=False)
+    return items.filter(given), row[given], index[given]
