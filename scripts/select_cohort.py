@@ -1,6 +1,7 @@
 from underdx.workflow.job import Job, run
 
-from underdx.cohort.selection import require_usable, select
+from underdx.cohort.requirements import require_usable
+from underdx.cohort.selection import select
 from underdx.cohort.timing import Timing
 from underdx.records.model import Records
 from underdx.storage import write_json

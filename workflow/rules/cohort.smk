@@ -16,6 +16,8 @@ rule extract_tables:
         f"{PRIVATE}/benchmarks/extract_tables.tsv"
     wildcard_constraints:
         study="|".join(TABLE_STUDIES) or "(?!)",
+    group:
+        "cohort"
     conda:
         "../../envs/records.yaml"
     threads: 1
@@ -44,8 +46,10 @@ rule select_cohort:
         f"{PRIVATE}/logs/select_cohort.log",
     benchmark:
         f"{PRIVATE}/benchmarks/select_cohort.tsv"
+    group:
+        "cohort"
     conda:
-        "../../envs/records.yaml"
+        "../../envs/tables.yaml"
     threads: 1
     resources:
         mem_mb=memory("select_cohort"),
@@ -74,6 +78,8 @@ rule impute_missing:
         f"{PRIVATE}/logs/impute_missing.log",
     benchmark:
         f"{PRIVATE}/benchmarks/impute_missing.tsv"
+    group:
+        "cohort"
     conda:
         "../../envs/missing.yaml"
     threads: 1
@@ -103,8 +109,10 @@ rule discretise_cohort:
         f"{PRIVATE}/logs/discretise_cohort.log",
     benchmark:
         f"{PRIVATE}/benchmarks/discretise_cohort.tsv"
+    group:
+        "cohort"
     conda:
-        "../../envs/records.yaml"
+        "../../envs/tables.yaml"
     threads: 1
     resources:
         mem_mb=memory("discretise_cohort"),
@@ -126,8 +134,10 @@ rule describe_inputs:
         f"{PRIVATE}/logs/describe_inputs.log",
     benchmark:
         f"{PRIVATE}/benchmarks/describe_inputs.tsv"
+    group:
+        "cohort"
     conda:
-        "../../envs/model.yaml"
+        "../../envs/formulas.yaml"
     threads: 1
     resources:
         mem_mb=memory("describe_inputs"),
@@ -147,6 +157,6 @@ rule check:
         "results/private/logs/check.log",
     localrule: True
     conda:
-        "../../envs/records.yaml"
+        "../../envs/python.yaml"
     shell:
         "cat {input.summaries:q} </dev/null 2>{log:q}"

@@ -13,7 +13,7 @@ properties:
     description: Path of the table of dated tests and diagnoses.
     type: string
   columns:
-    description: Your names for the standard columns, where they differ.
+    description: Your names for the standard columns, where they differ. `null` says that there is no `start`, `end` or `died`.
     type: object
     additionalProperties: false
     default: {}
@@ -26,13 +26,13 @@ properties:
         type: string
       start:
         description: Start of follow-up. Without the column, times are days from the start.
-        type: string
+        type: [string, "null"]
       end:
         description: End of follow-up. Without the column, everybody reaches the horizon.
-        type: string
+        type: [string, "null"]
       died:
         description: Whether follow-up ended in death.
-        type: string
+        type: [string, "null"]
       time:
         description: Date or day of an event.
         type: string

@@ -8,7 +8,7 @@ from underdx.records import model
 
 STAGE = "stage at diagnosis"
 MUCH_MISSING = 0.2
-MANY_UNKNOWN_PEOPLE = 0.05
+MANY_EVENTS = 0.05  # a few with no person or no result are usual
 _FAULTS = {
     model.UNDATED: "{count} events have no date and were dropped. If any is a diagnosis, that "
     "person counts as undiagnosed. Add the dates if you can.",
@@ -18,6 +18,8 @@ _FAULTS = {
     "for leading zeros or letter case. If they are the same people, write the ids alike.",
     model.UNDECIDABLE: "{count} values start with < or > and could be negative or positive, so "
     "they were dropped. Testing is undercounted if they are many.",
+    model.NO_RESULT: "{count} events have no result and were dropped. If they are diagnoses, give "
+    "them the result unknown.",
     model.NO_START: "{count} people have no start date and were excluded. Add it if you can.",
     model.END_BEFORE_START: "{count} people were excluded because their follow-up ends before it "
     "starts. Check their dates.",
@@ -58,7 +60,7 @@ def diagnoses_table(selection: Selection) -> pd.DataFrame:
 
 def cohort_notices(selection: Selection) -> list[Notice]:
     events_read = next((step.count for step in selection.flow if step.unit == "events"), 0)
-    allowed = {model.UNKNOWN_PERSON: MANY_UNKNOWN_PEOPLE * events_read}
+    allowed = dict.fromkeys((model.UNKNOWN_PERSON, model.NO_RESULT), MANY_EVENTS * events_read)
     notices = [
         Notice("dropped_records", _FAULTS[step.step], step.count)
         for step in selection.flow

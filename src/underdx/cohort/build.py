@@ -10,7 +10,8 @@ from underdx.cohort.accounts import cohort_notices, flow_table
 from underdx.cohort.discretisation import discretise
 from underdx.cohort.missing import impute_missing
 from underdx.cohort.panel import Panel
-from underdx.cohort.selection import require_usable, select
+from underdx.cohort.requirements import require_usable
+from underdx.cohort.selection import select
 from underdx.cohort.timing import Timing
 from underdx.config import columns_used
 from underdx.notices import Notice

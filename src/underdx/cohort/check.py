@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from underdx.cohort.accounts import cohort_notices, diagnoses_table, flow_table
-from underdx.cohort.selection import Selection, require_usable, select
+from underdx.cohort.requirements import require_usable
+from underdx.cohort.selection import Selection, select
 from underdx.cohort.subgroups import subgroups
 from underdx.cohort.timing import Timing
-from underdx.config import MODEL_FORMULAS, columns_used
+from underdx.config import columns_used
 from underdx.design import Design
 from underdx.errors import InputError
 from underdx.hmm.reference import at_reference
+from underdx.hmm.specification import Specification
 from underdx.records.model import Records
 from underdx.seeds import stream
 
@@ -89,10 +91,12 @@ def _try_settings(covariates: pd.DataFrame, study: Mapping[str, Any]) -> None:
         filled.loc[absent, name] = rng.choice(np.asarray(filled[name].dropna()), absent.sum())
     subgroups(filled, study["subgroups"])
     at_reference(filled, study["reference"])
-    formulas = {f"model.{key}": study["model"].get(key) for key in MODEL_FORMULAS}
+    stages = [stage["name"] for stage in study["stages"]]
+    model = Specification.from_settings(study["model"], stages)
+    formulas = {f"model.{key}": formula for key, formula in model.formulas.items()}
     formulas |= {key: study[key] for key in ("predictors", "censoring")}
-    tried = {"0", "1"}
+    tried = {"1"}
     for key, formula in formulas.items():
-        if isinstance(formula, str) and formula not in tried:
+        if formula not in tried:
             Design.learn(formula, filled, key)
             tried.add(formula)

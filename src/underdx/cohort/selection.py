@@ -12,12 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from underdx import limits
 from underdx.cohort.eligibility import apply_eligibility
 from underdx.cohort.timing import Timing
 from underdx.errors import InputError
 from underdx.records import model
-from underdx.records.covariates import too_many_levels
 from underdx.records.model import FlowStep, Records, Sieve, read_frame
 from underdx.records.results import NEGATIVE, UNKNOWN, meanings
 from underdx.storage import StrPath, read_json, write_json, write_parquet
@@ -190,46 +188,3 @@ def _distinct_events(
     person, time, reversed_result = np.unravel_index(distinct, shape)
     result = (len(results) - 1 - reversed_result).astype(np.int16)
     return person.astype(np.int32), times[time], result
-
-
-def require_usable(selection: Selection) -> None:
-    """Refuse a cohort that no model can be fitted to, before time goes on imputation."""
-
-    def largest_loss(unit: str) -> str:
-        losses = [step for step in selection.flow if step.unit == unit][1:]
-        step = max(losses, key=lambda step: step.count)
-        return f" Most {unit} were dropped for: {step.step} ({step.count:,})." if step.count else ""
-
-    people = selection.people
-    check_times = (
-        "Check the result labels or thresholds, and that event times have the same origin and "
-        "unit (days) as start and end."
-    )
-    if people.empty:
-        raise InputError(
-            f"Nobody is left in the cohort.{largest_loss('people')} Check eligibility, and that "
-            "start, end and event times are all dates or all days."
-        )
-    if not people["diagnosed_in"].any():
-        raise InputError(
-            "There are no diagnoses between the start of follow-up and the horizon."
-            f"{largest_loss('events')} {check_times}"
-        )
-    if selection.tests.empty:
-        raise InputError(
-            "There are no negative tests in follow-up, so testing cannot be told apart from "
-            f"disease.{largest_loss('events')} Add them to the events. {check_times}"
-        )
-    if not (people["result"].cat.codes > 0).any():
-        raise InputError(
-            "No diagnosis has a known stage, so there is none to impute the others from. "
-            "Give the stage of some diagnoses in the events."
-        )
-    for name, values in selection.covariates.items():
-        if values.isna().all():
-            raise InputError(
-                f"Column '{name}' is missing for everybody in the cohort. "
-                "Fill it in, or remove it from the study's config."
-            )
-        if values.dtype == "category" and len(values.cat.categories) > limits.CATEGORY_LEVELS:
-            raise too_many_levels(str(name), len(values.cat.categories))

@@ -25,6 +25,8 @@ def parse_covariate(
         return _category(column)
     if column.matching(rf"{YES}|{NO}|[01](?:[.,]0)?").all():
         return parse_booleans(column)
+    if column.factor:
+        return _category(column)
     numeric = looks_numeric(column)
     if not numeric.any() and looks_like_dates(column):
         raise column.error(~numeric, "is a date. Use a number, such as an age, as the covariate.")

@@ -26,6 +26,7 @@ UNDATED = "No date"
 UNKNOWN_PERSON = "Id is not in the people table"
 NEARLY_KNOWN_PERSON = "Id differs from a person's only in leading zeros or letter case"
 UNDECIDABLE = "Value's < or > leaves the result open"
+NO_RESULT = "No result"
 NO_START = "No start of follow-up"
 END_BEFORE_START = "Follow-up ends before it starts"
 

@@ -1,5 +1,6 @@
 """A people table and an events table, read as text, become records."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -24,6 +25,9 @@ from underdx.records.reading.numbers import (
 )
 from underdx.records.reading.table import Table, read_table
 
+# An optional column under another name would be ignored, and follow-up silently wrong.
+_LOOKALIKES = {"start": ("start",), "end": ("end", "exit", "censor"), "died": ("dead", "death")}
+
 
 @dataclass
 class TableSource:
@@ -35,6 +39,7 @@ class TableSource:
     flow: list[FlowStep] = field(default_factory=list, init=False)
     counts: dict[str, int] = field(default_factory=dict, init=False)
     notes: list[str] = field(default_factory=list, init=False)
+    header: list[str] = field(default_factory=list, init=False)  # of both tables
     dated: dict[str, bool] = field(default_factory=dict, init=False)  # by time column
 
     @property
@@ -76,14 +81,26 @@ class TableSource:
         return self._column(table, self._name(role), fix)
 
     def _optional(self, table: Table, role: str) -> Column | None:
-        if role in self.settings["columns"] or role in table.columns:
+        if role in self.settings["columns"]:
+            return self._required(table, role) if self.settings["columns"][role] else None
+        if role in table.columns:
             return self._required(table, role)
+        for name in table.header:
+            bare = re.sub(
+                r"[\W_]|date|time|dt$|follow.?up|^fu|(?<![a-z])of(?![a-z])", "", fold(name)
+            )
+            if bare in _LOOKALIKES.get(role, ()) and fold(name) not in map(fold, self.covariates):
+                raise InputError(
+                    f"{table.file} has no column '{role}', but it has '{name}'. Set "
+                    f"source.columns.{role} to that name, or to null to do without."
+                )
         return None
 
     def _open(self, table: Table, unit: model.Unit) -> Sieve:
         if not len(table):
             raise InputError(f"{table.file} has a header but no rows. Export it again.")
         self.notes += table.notes
+        self.header += table.header
         self.flow.append(FlowStep(unit, f"Rows in the {unit} table", len(table)))
         return Sieve(unit, len(table), self.flow)
 
@@ -151,6 +168,7 @@ class TableSource:
         people, known = read
         ids, time = parse_ids(self._required(table, "events_id")), self._required(table, "time")
         sieve = self._open(table, "events")
+        self._check_named_columns()
         matched = among(ids.values, known.values)
         if not matched.any():
             raise InputError(
@@ -194,8 +212,18 @@ class TableSource:
             sieve.drop(model.UNDECIDABLE, found == results.OPEN)
         if (found == results.IGNORED).any():
             sieve.drop("Result is listed under ignore", found == results.IGNORED)
-        sieve.drop("No result", found == results.ABSENT)
+        sieve.drop(model.NO_RESULT, found == results.ABSENT)
         return found
+
+    def _check_named_columns(self) -> None:
+        """A misspelt name would leave -9 as a value, or a category as a number."""
+        for key in ("categorical", "missing_values"):
+            for name in self.settings[key]:
+                if fold(name) not in map(fold, self.header):
+                    raise InputError(
+                        f"Config key source.{key}: neither table has a column '{name}'. "
+                        "Correct the name."
+                    )
 
     def _check_time_scale(self) -> None:
         dates = [self._name(role) for role, dated in self.dated.items() if dated]

@@ -27,7 +27,9 @@ class Column:
     values: pa.Array  # distinct, trimmed text; none is missing
     codes: np.ndarray  # (rows,) position in `values`, or -1 if missing
     lines: np.ndarray  # (rows,) where a user finds each row
-    decimal: str | None = None  # the decimal mark, if the file's type or other columns show it
+    decimal: str | None = None  # the decimal mark, if the table's other columns show it
+    typed: bool = False  # stored as numbers or dates, so the text is ours and has decimal points
+    factor: bool = False  # stored as categories
     exact_digits: int | None = None  # of whole numbers, if the file held them as floats
 
     @classmethod
@@ -48,8 +50,10 @@ class Column:
             distinct.dictionary,
             codes,
             np.arange(1, len(codes) + 1, dtype=np.int32),
-            None if pa.types.is_large_string(kind) else ".",
-            {pa.float32(): 7, pa.float64(): 15}.get(kind),
+            typed=not pa.types.is_large_string(kind),
+            factor=isinstance(getattr(cells, "dtype", None), pd.CategoricalDtype)
+            or isinstance(getattr(cells, "type", None), pa.DictionaryType),
+            exact_digits={pa.float32(): 7, pa.float64(): 15}.get(kind),
         )
 
     def __len__(self) -> int:

@@ -161,36 +161,42 @@ def _parse_if_regular(chunk: str, dialect: Dialect, positions: list[int]) -> pa.
     return table if len(table) == chunk.count("\n") else None
 
 
+def take_row(
+    lines: list[str], index: int, separator: str, width: int, rest: IO[str] | None = None
+) -> list[str]:
+    """The cells of the row that starts on this line. Lines that continue it are emptied.
+
+    A quoted cell may run past the last of ``lines``, which then grows from ``rest``.
+    """
+
+    def whole(text: str) -> bool:
+        return len(split(text, separator)) == width
+
+    joined = line = lines[index]
+    last = index
+    while joined.count('"') % 2 and (last := last + 1) < index + LINES_IN_A_CELL:
+        if last == len(lines) and rest and (more := rest.readline()):
+            lines.append(mend(more).rstrip("\n"))
+        # Two whole rows are two rows, whatever their quotes suggest.
+        if last == len(lines) or (whole(line) and whole(lines[last])):
+            break
+        joined += " " + lines[last]
+    if joined.count('"') % 2 == 0 and whole(joined):
+        lines[index + 1 : last + 1] = [""] * (last - index)
+        return split(joined, separator)
+    if separator == "\t" and not whole(line) and line.count(separator) == width - 1:
+        return line.split(separator)  # stray quotes in two cells
+    return split(line, separator)
+
+
 def _regular_lines(lines: list[str], rest: IO[str], dialect: Dialect, above: int) -> list[str]:
     """The same rows, each on one well-quoted line, so that line numbers still hold."""
     separator, width = dialect.separator, len(dialect.header)
-
-    def ahead(index: int) -> str | None:
-        if index == len(lines) and (more := rest.readline()):
-            lines.append(mend(more).rstrip("\n"))
-        return lines[index] if index < len(lines) else None
-
-    def whole(line: str | None) -> bool:
-        return line is not None and len(split(line, separator)) == width
-
-    # `ahead` appends to the list while it is walked, and those lines need mending too.
+    # `take_row` may append to the list while it is walked, and those lines need mending too.
     for index, line in enumerate(lines):
         if '"' not in line and line.count(separator) == width - 1:
             continue
-        cells = split(line, separator)
-        if line.count('"') % 2:
-            joined = line
-            for last in range(index + 1, index + LINES_IN_A_CELL):
-                following = ahead(last)
-                # Two whole rows are two rows, whatever their quotes suggest.
-                if following is None or (whole(line) and whole(following)):
-                    break
-                joined += " " + following
-                if joined.count('"') % 2 == 0:
-                    if whole(joined):
-                        cells = split(joined, separator)
-                        lines[index + 1 : last + 1] = [""] * (last - index)
-                    break
+        cells = take_row(lines, index, separator, width, rest)
         if not tidy("".join(cells)) or _FOOTER.fullmatch(line.strip()):
             lines[index] = ""
             continue

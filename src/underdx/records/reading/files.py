@@ -16,7 +16,7 @@ from typing import IO, Any
 from underdx.errors import InputError
 from underdx.storage import StrPath
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
 _OPENERS: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 # UTF-32's little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -101,7 +101,8 @@ def encoding_of(path: StrPath, given: str | None = None) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
+    # Some SQL exports write an empty string as a NUL, so NULs alone do not make a file binary.
+    if re.search(rb"[\x01-\x08]", start) and (even or odd):
         raise InputError(f"{path} is not a table that underdx can read. Save it as CSV.")
     return "utf-8"
 

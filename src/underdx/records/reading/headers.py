@@ -18,7 +18,7 @@ def tidy(text: str) -> str:
 
 def fold(text: object) -> str:
     """The form in which names and labels are compared."""
-    return tidy(str(text)).casefold()
+    return tidy(unicodedata.normalize("NFKC", str(text))).casefold()
 
 
 def label_key(label: object) -> str:

@@ -12,7 +12,8 @@ from underdx.records.reading.column import Column
 
 YES, NO = "yes|y|true|t", "no|n|false|f"
 _OPERATOR = r"(?:<=|>=|=<|=>|[<>≤≥=])\s*"
-_LEAD = rf"(?:{_OPERATOR})?[-+−]?"  # noqa: RUF001
+_SIGN = "[-+\u2212]?"
+_LEAD = f"(?:{_OPERATOR})?{_SIGN}"
 _OTHER = {".": ",", ",": "."}
 _SPACERS = r" '’\x{a0}\x{202f}\x{2009}"  # noqa: RUF001
 _MISSING_IN_STATA_OR_SAS = r"\.[a-z_]"
@@ -32,7 +33,7 @@ def marks_shown(column: Column) -> dict[str, np.ndarray]:
 
 def looks_numeric(column: Column) -> np.ndarray:
     """Which distinct values are numbers under either decimal mark."""
-    return column.matching(f"{_LEAD}(?:{_number('.')}|{_number(',')})")
+    return column.matching(f"{_SIGN}(?:{_number('.')}|{_number(',')})")
 
 
 def _decimal_mark(column: Column) -> str:
@@ -53,8 +54,8 @@ def _decimal_mark(column: Column) -> str:
 
 
 def _by_value(column: Column, decimal: str | None, strict: bool) -> np.ndarray:
-    mark = decimal or _decimal_mark(column)
-    valid = column.matching(rf"[-+−]?{_number(mark)}")  # noqa: RUF001
+    mark = "." if column.typed else decimal or _decimal_mark(column)
+    valid = column.matching(_SIGN + _number(mark))
     digits = pc.replace_substring_regex(
         column.values.filter(valid), rf"^\+|[{_OTHER[mark]}{_SPACERS}]", ""
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -22,6 +23,9 @@ from underdx.records.reading.numbers import marks_shown
 from underdx.storage import StrPath
 
 UNSURE = "?"  # as a column's decimal mark: 1.234 cannot be taken at face value
+_OTHER_CODE_PAGE = (
+    "is neither UTF-8 nor Western European text. Set source.encoding, such as cp1251 or gbk."
+)
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,16 @@ def read_table(
         stored = {name: header[at] for name, at in locate(header, wanted, file).items()}
         variables = packages.read_variables(path, kind, encoding, list(stored.values()))
         cells = {name: variables[spelling] for name, spelling in stored.items()}
+    guessed = bool(notes) and encoding is None
     notes.insert(0, f"{Path(path).name}: {kind}.")
-    return _assemble(file, header, cells, notes, missing, first_line, semicolons)
+    table = _assemble(file, header, cells, notes, missing, first_line, semicolons)
+    for name, column in table.columns.items():
+        if guessed and (garbled := column.matching(r".*[^\x00-\x7f]{3}.*")).any():
+            # Three accented letters in a row are another alphabet, not a Western word.
+            raise column.error(garbled, _OTHER_CODE_PAGE)
+        if kind.startswith("Excel") and not column.matching(".*,.*").any():
+            table.columns[name] = replace(column, typed=True)
+    return table
 
 
 def frame_table(
@@ -96,7 +108,10 @@ def read_rows(path: StrPath, encoding: str | None = None) -> list[list[str]]:
         lines = mend(text.read()).split("\n")
     # Descriptions hold commas, so of two separators on as many lines, the comma loses.
     separator = max("\t;|,", key=lambda mark: sum(_splits(line, mark) for line in lines))
-    return [[tidy(cell) for cell in delimited.split(line, separator)] for line in lines]
+    widths = Counter(len(delimited.split(line, separator)) for line in lines if line.strip())
+    width = max(widths, key=widths.__getitem__, default=1)
+    taken = (delimited.take_row(lines, at, separator, width) for at in range(len(lines)))
+    return [[tidy(cell) for cell in row] for row in taken]
 
 
 def _splits(line: str, separator: str) -> bool:
@@ -159,12 +174,12 @@ def _assemble(
     # sqlcmd and others draw a rule under the header.
     blank[:1] |= all(c.take(np.arange(len(c))[:1]).matching("-+").any() for c in columns.values())
     lines = np.arange(first_line, first_line + len(blank), dtype=np.int32)
-    text = [column for column in columns.values() if column.decimal is None]
+    text = [column for column in columns.values() if not column.typed]
     marks = {mark for column in text for mark, shown in marks_shown(column).items() if shown.any()}
     usual = next(iter(marks)) if len(marks) == 1 else UNSURE if marks or semicolons else None
     if usual == ",":
         notes.append(f"{Path(file).name}: decimal commas.")
     for name, column in columns.items():
-        column = replace(column, lines=lines, decimal=column.decimal or usual)
+        column = replace(column, lines=lines, decimal=usual)
         columns[name] = column.take(~blank) if blank.any() else column
     return Table(file, header, columns, notes, int(blank.sum()))

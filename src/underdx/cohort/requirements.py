@@ -1,0 +1,63 @@
+"""What a cohort needs before any model can be fitted to it."""
+
+from underdx import limits
+from underdx.cohort.selection import Selection
+from underdx.errors import InputError
+from underdx.records.covariates import too_many_levels
+
+# Among this many people, whole numbers with no tie are not a measurement.
+UNTIED_PEOPLE = 1000
+
+
+def require_usable(selection: Selection) -> None:
+    """Refuse now, before time goes on imputation."""
+
+    def largest_loss(unit: str) -> str:
+        losses = [step for step in selection.flow if step.unit == unit][1:]
+        step = max(losses, key=lambda step: step.count)
+        return f" Most {unit} were dropped for: {step.step} ({step.count:,})." if step.count else ""
+
+    people = selection.people
+    check_times = (
+        "Check the result labels or thresholds, and that event times have the same origin and "
+        "unit (days) as start and end."
+    )
+    if people.empty:
+        raise InputError(
+            f"Nobody is left in the cohort.{largest_loss('people')} Check eligibility, and that "
+            "start, end and event times are all dates or all days."
+        )
+    if not people["diagnosed_in"].any():
+        raise InputError(
+            "There are no diagnoses between the start of follow-up and the horizon."
+            f"{largest_loss('events')} {check_times}"
+        )
+    if selection.tests.empty:
+        raise InputError(
+            "There are no negative tests in follow-up, so testing cannot be told apart from "
+            f"disease.{largest_loss('events')} Add them to the events. {check_times}"
+        )
+    if max(people["diagnosed_in"].max(), selection.tests["interval"].max()) == 1:
+        raise InputError(
+            "Every test and diagnosis falls in the first interval. Give times in days, not months "
+            "or years, or shorten interval_months."
+        )
+    if not (people["result"].cat.codes > 0).any():
+        raise InputError(
+            "No diagnosis has a known stage, so there is none to impute the others from. "
+            "Give the stage of some diagnoses in the events."
+        )
+    for name, values in selection.covariates.items():
+        if values.isna().all():
+            raise InputError(
+                f"Column '{name}' is missing for everybody in the cohort. "
+                "Fill it in, or remove it from the study's config."
+            )
+        if values.dtype == "category" and len(values.cat.categories) > limits.CATEGORY_LEVELS:
+            raise too_many_levels(str(name), len(values.cat.categories))
+        untied = values.dtype == float and len(values) >= UNTIED_PEOPLE and values.is_unique
+        if untied and (values % 1 == 0).all():
+            raise InputError(
+                f"Column '{name}' holds a different whole number for everybody, like an id. Remove "
+                "it from the study's config, or if it is a measurement, give it in larger units."
+            )

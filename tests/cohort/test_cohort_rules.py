@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from support.records import study
+from support.workflow import REPOSITORY, run_workflow
+from underdx.cohort.build import build_panel
+from underdx.cohort.check import describe
+from underdx.cohort.panel import Panel
+from underdx.config import resolve_study
+from underdx.errors import InputError
+from underdx.records.tables import from_frames
+from underdx.simulation.example import example_frames, write_example
+
+PANEL = "results/private/example/panel"
+
+
+@pytest.fixture
+def config(tmp_path):
+    write_example(tmp_path / "data", 1500, 1)
+    return yaml.safe_load((REPOSITORY / "config" / "example.yaml").read_text())
+
+
+def test_the_rules_build_the_apis_panel_and_ignore_the_reference(tmp_path, config):
+    run_workflow(tmp_path, config, PANEL)
+    settings = resolve_study(config["studies"]["example"])
+    expected = build_panel(from_frames(*example_frames(1500, 1), settings), settings, 1).panel
+    found = Panel.load(tmp_path / PANEL)
+    for field in ("ids", "results", "followed", "died"):
+        np.testing.assert_array_equal(getattr(found, field), getattr(expected, field))
+    pd.testing.assert_frame_equal(found.covariates, expected.covariates)
+    config["studies"]["example"]["reference"] = {"sex": "female"}
+    assert run_workflow(tmp_path, config, PANEL, "--dry-run").jobs == {}
+    config["studies"]["example"]["washout_months"] = 3
+    assert "extract_tables" not in run_workflow(tmp_path, config, PANEL, "--dry-run").jobs
+
+
+def test_check_prints_every_time_and_stops_with_one_message(tmp_path, config):
+    first, second = (run_workflow(tmp_path, config, "check") for _ in range(2))
+    for run in (first, second):
+        assert "people.csv: comma-separated text, UTF-8." in run.output
+        assert "Column 'time' holds dates (year first)." in run.output
+        assert "1,500  Rows in the people table" in run.output
+    assert second.jobs == {"check": 1}
+    config["studies"]["example"]["reference"] = {"sex": "woman"}
+    error = run_workflow(tmp_path, config, "check", check=False).error
+    assert "sex: category, female" in error
+    assert error.endswith("Use one of female, male.")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"formula": "sex + age + months"}, "collinear"), ({"subgroups": ["bmi"]}, "column of bands")],
+)
+def test_check_meets_the_errors_of_later_steps(settings, message):
+    people, events = example_frames(500)
+    resolved = study(**settings)
+    records = from_frames(people.assign(months=people["age"] * 12), events, resolved)
+    with pytest.raises(InputError, match=message):
+        describe("example", records, resolved)

@@ -1,0 +1,112 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support.records import selected, study
+from underdx.cohort.accounts import diagnoses_table
+from underdx.cohort.build import build_panel
+from underdx.cohort.missing import fill, impute_missing
+from underdx.records.tables import from_frames
+from underdx.simulation.example import example_frames
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def filled(table, seed=1):
+    result = fill(table, np.empty((len(table), 0)), 2, 5, np.random.default_rng(seed))
+    pd.testing.assert_frame_equal(result.mask(table.isna()), table)
+    for name in table:
+        assert result[name].isin(table[name].dropna()).all()
+    return result
+
+
+def test_miceforest_is_not_loaded_when_nothing_is_missing():
+    program = (
+        "import sys, pandas; from underdx.cohort.missing import fill;"
+        "table = pandas.DataFrame({'age': [1.0, 2.0]});"
+        "assert fill(table, None, 3, 5, None) is table and 'miceforest' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_imputed_values_keep_their_mean_spread_and_slope(rng):
+    age = rng.normal(size=6000)
+    bmi = age + rng.normal(size=6000)
+    absent = rng.random(6000) < np.where(age > 0, 0.5, 0.1)
+    table = pd.DataFrame({"age": age, "bmi": np.where(absent, np.nan, bmi)})
+    imputed = filled(table)["bmi"][absent]
+    # About 1,800 values: each tolerance is about four standard errors of a difference.
+    assert imputed.mean() == pytest.approx(bmi[absent].mean(), abs=0.13)
+    assert imputed.std() == pytest.approx(bmi[absent].std(), abs=0.13)
+    assert np.polyfit(age[absent], imputed, 1)[0] == pytest.approx(1, abs=0.13)
+    pd.testing.assert_frame_equal(filled(table), filled(table))
+    assert not filled(table).equals(filled(table, seed=2))
+
+
+def test_people_with_the_same_prediction_do_not_share_five_donors(rng):
+    sex = pd.Categorical(rng.choice(["female", "male"], 4000))
+    absent = rng.random(4000) < 0.25
+    table = pd.DataFrame({"sex": sex, "bmi": np.where(absent, np.nan, rng.normal(size=4000))})
+    assert filled(table)["bmi"][absent].nunique() > absent.sum() / 2
+
+
+def test_rare_levels_keep_their_share(rng):
+    shares = np.array([0.6, 0.3, 0.09, 0.009, 0.001])
+    group = pd.Series(pd.Categorical(rng.choice(list("abcde"), 20000, p=shares)))
+    absent = rng.random(20000) < 0.3
+    table = pd.DataFrame({"age": rng.normal(size=20000), "group": group.mask(absent)})
+    counts = filled(table)["group"][absent].value_counts(sort=False).to_numpy()
+    expected = shares * absent.sum()
+    assert (np.abs(counts - expected) < 5 * np.sqrt(expected)).all()
+
+
+def test_a_level_that_a_predictor_fixes_is_imputed_exactly(rng):
+    code = rng.choice(3, 3000, p=[0.8, 0.17, 0.03])
+    group = pd.Series(pd.Categorical.from_codes(code, ["a", "b", "c"]))
+    table = pd.DataFrame({"code": code.astype(float), "group": group.mask(rng.random(3000) < 0.2)})
+    assert filled(table)["group"].equals(group)
+
+
+@pytest.mark.parametrize("observed", [1, 2, 4, 63, 64, 499])
+@pytest.mark.parametrize("kind", ["number", "two levels", "many levels", "one level", "constant"])
+def test_few_observed_values_and_few_levels(rng, observed, kind):
+    values = {
+        "number": rng.normal(size=500),
+        "two levels": pd.Categorical(["x"] + ["y"] * 499),
+        "many levels": pd.Categorical(rng.choice(list("abcdefgh"), 500)),
+        "one level": pd.Categorical(["x"] * 500),
+        "constant": np.ones(500),
+    }[kind]
+    sparse = pd.Series(values).where(np.arange(500) < observed)
+    assert filled(pd.DataFrame({"age": rng.normal(size=500), "x": sparse}))["x"].notna().all()
+
+
+def test_odd_names_an_odd_index_and_a_lone_column(rng):
+    names = ["BMI (kg/m²)", 'a"b:{c}', "x1", "Intercept"]
+    table = pd.DataFrame(rng.normal(size=(300, 4)), columns=names, index=np.arange(300)[::-1] * 2)
+    table = table.mask(rng.random(table.shape) < 0.2)
+    assert list(filled(table)) == names
+    assert filled(table[names[:1]]).notna().all(axis=None)
+
+
+def test_a_missing_stage_is_imputed_among_the_finer_stages_then_grouped():
+    people, events = example_frames(8000, seed=2)
+    age = events["id"].map(people.set_index("id")["age"])
+    truth = pd.Series(np.digitize(age, [55, 66]) + 1).astype(str)
+    events["result"] = events["result"].where(~events["result"].isin(["early", "late"]), truth)
+    settings = study(stages={"early": [1, 2], "late": [3]})
+    records = from_frames(people, events, settings)
+    selection = selected(records, settings)
+    unknown = (selection.people["result"] == "unknown").to_numpy()
+    expected = np.digitize(selection.covariates["age"][unknown], [55, 66]) + 1
+    finer = impute_missing(selection, 3, 5, seed=1).stage[unknown]
+    assert (finer == expected).mean() > 0.9
+    grouped = build_panel(records, settings, 1).panel.diagnosis_stage[unknown]
+    np.testing.assert_array_equal(grouped, np.where(finer == 3, 2, 1))
+    assert diagnoses_table(selection).values.tolist()[-1] == ["unknown", unknown.sum()]
