@@ -21,6 +21,7 @@ from underdx.prediction.newton import maximise
 from underdx.prediction.target import Target
 
 EXTREME_WEIGHT = 20
+EXTREME_SHARE = 0.01  # any large cohort has a few extreme weights; they matter past this share
 IMBALANCE = 0.1  # the weights of a group should add up to its size, within this share
 
 
@@ -81,14 +82,15 @@ class Censoring:
         if not self._left.any():
             return []
         found = []
-        if extreme := int((self._main.staying() < 1 / EXTREME_WEIGHT).sum()):
+        weight = np.add(*self._main.target(recorded_by_interval(self._panel)))
+        extreme = self._main.staying() < 1 / EXTREME_WEIGHT
+        if max(extreme.sum(), weight[extreme].sum()) > EXTREME_SHARE * len(weight):
             text = (
                 f"{{count}} people have less than a 1 in {EXTREME_WEIGHT} chance of being "
                 "followed to the horizon, so risks for people like them rest on a few heavy "
                 "censoring weights. Lower `intervals`, or simplify `censoring`."
             )
-            found.append(Notice("extreme_weights", text, extreme))
-        weight = np.add(*self._main.target(recorded_by_interval(self._panel)))
+            found.append(Notice("extreme_weights", text, int(extreme.sum())))
         for name, mask in groups.items():
             excess = weight[mask] - 1
             if not self.reaches_horizon(mask):

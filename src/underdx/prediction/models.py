@@ -80,6 +80,8 @@ class RiskModels:
     @classmethod
     def load(cls, path: StrPath) -> RiskModels:
         stored = read_json(path, "risk_models")
+        if "withheld" in stored:  # by disclosure control, which says where the whole file is
+            raise InputError(f"{path}: {stored['withheld']}")
         try:
             design = Design.from_dict(stored.pop("design"))
             models = {name: _read(model, design) for name, model in stored.pop("models").items()}

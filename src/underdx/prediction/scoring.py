@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from underdx.cohort.subgroups import level_label
 from underdx.design import Design
 from underdx.errors import InputError
 from underdx.formulas import variables
@@ -91,17 +92,25 @@ def _score(models: RiskModels, table: Table) -> pd.DataFrame:
 
 def _values(column: Column, design: Design) -> Any:
     """A column as the type that it had in training, whatever these rows alone suggest."""
-    levels = design.levels.get(column.name)
-    if levels is None:
-        yes_or_no = column.matching(f"{YES}|{NO}").any()
-        return parse_booleans(column) if yes_or_no else parse_numbers(column)
-    position = {label_key(str(level)): at for at, level in enumerate(levels)}
-    spellings = column.values.to_pylist()
-    codes = np.array([position.get(label_key(text), -1) for text in spellings], dtype=int)
-    if (codes < 0).any():
-        known = ", ".join(map(str, levels))
-        raise column.error(codes < 0, f"is not a level that the models know. Use one of {known}.")
-    return pd.Categorical.from_codes(column.spread(codes, -1), levels)
+    if levels := design.levels.get(column.name):
+        position = {label_key(level): at for at, level in enumerate(levels)}
+        keys = [label_key(text) for text in column.values.to_pylist()]
+        codes = np.array([position.get(key, -1) for key in keys], dtype=int)
+        if (codes < 0).any():
+            raise _unknown_level(column, codes < 0, levels)
+        return pd.Categorical.from_codes(column.spread(codes, -1), levels)
+    yes_or_no = column.matching(f"{YES}|{NO}").any()
+    numbers = parse_booleans(column) if yes_or_no else parse_numbers(column)
+    if levels := design.factors.get(f"C({column.name})"):
+        unknown = column.codes[~np.isin(numbers, levels) & ~np.isnan(numbers)]
+        if unknown.size:
+            raise _unknown_level(column, np.isin(np.arange(len(column.values)), unknown), levels)
+    return numbers
+
+
+def _unknown_level(column: Column, bad_values: np.ndarray, levels: list[Any]) -> InputError:
+    known = ", ".join(map(level_label, levels))
+    return column.error(bad_values, f"is not a level that the models know. Use one of {known}.")
 
 
 def _without_config(error: InputError) -> InputError:
