@@ -1,5 +1,11 @@
+# Written by `make envs`.
 channels: [conda-forge, nodefaults]
 dependencies:
   - python=3.11
   - pip
-  - pip: [numpy==2.4.6, openpyxl==3.1.5, pandas==2.3.3, pyarrow==26.0.1, pyreadstat==1.3.8]
+  - pip:
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==2.3.3
+      - pyarrow==26.0.1
+      - pyreadstat==1.3.8

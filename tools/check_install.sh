@@ -1,14 +1,15 @@
 #!/usr/bin/env bash
-# Install a wheel, and then the git URL of the last commit, each in a new virtual environment,
+# Install a wheel offline, then the git URL of the last commit, each in a new virtual environment,
 # and use the command from an empty folder. The paper is reproduced at the small size.
 . "$(dirname "$0")/checks.sh"
 
-logged build pip wheel --no-deps --wheel-dir "$WORK/dist" "$ROOT"
+logged build pip wheel --wheel-dir "$WORK/wheels" "$ROOT"
 
 for kind in wheel git; do
-  [ $kind = wheel ] && from=$(echo "$WORK"/dist/*.whl) || from="git+file://$ROOT"
+  from=("git+file://$ROOT")
+  [ $kind = git ] || from=(--no-index --find-links "$WORK/wheels" underdx)
   python -m venv "$WORK/venv"
-  logged "$kind-install" "$WORK/venv/bin/pip" install "$from"
+  logged "$kind-install" "$WORK/venv/bin/pip" install "${from[@]}"
   underdx=$WORK/venv/bin/underdx
   mkdir "$WORK/$kind" && cd "$WORK/$kind"
   "$underdx" --version

@@ -40,6 +40,6 @@ def measured_here(settings: dict) -> dict[str, Measurement]:
 if __name__ == "__main__":
     given = yaml.safe_load(Path(sys.argv[1]).read_text()) if sys.argv[1:] else {}
     table = measurements() | measured_here(resolve(given))
-    lines = [("rule", *Measurement._fields)]
-    lines += [(rule, *(f"{value:.10g}" for value in table[rule])) for rule in sorted(table)]
+    lines = [["rule", *Measurement._fields]]
+    lines += [[rule, *(f"{value:.10g}" for value in table[rule])] for rule in sorted(table)]
     MEASURED.write_text("".join(",".join(line) + "\n" for line in lines))

@@ -12,6 +12,6 @@ default-resources:
 
 # Connected steps of one group are one submission. These groups also pack unconnected steps.
 group-components:
-  bootstrap: 4
+  refit: 4
   simulation: 4
   outputs: 100

@@ -6,7 +6,6 @@ if (checkout / "underdx").is_dir():
     sys.path.insert(0, str(checkout))
 
 from underdx import config as configuration
-from underdx.errors import InputError
 from underdx.layout import ROOT
 from underdx.workflow import resources as budget
 from underdx.workflow.blocks import block_paths as blocks
@@ -64,5 +63,4 @@ def by_engine(**environments):
 
 
 def final_outputs():
-    later = ("STUDY_OUTPUTS", "SIMULATION_OUTPUTS", "PAPER_OUTPUTS")
-    return [path for name in later for path in globals().get(name, [])]
+    return [*STUDY_OUTPUTS, *SIMULATION_OUTPUTS, *PAPER_OUTPUTS]

@@ -29,8 +29,10 @@ rule train_risk_models:
         f"{PRIVATE}/logs/train_risk_models.log",
     benchmark:
         f"{PRIVATE}/benchmarks/train_risk_models.tsv"
+    group:
+        "fit"
     conda:
-        "../../envs/model.yaml"
+        "../../envs/formulas.yaml"
     threads: 1
     resources:
         mem_mb=memory("train_risk_models"),
@@ -59,8 +61,10 @@ rule bootstrap_models:
     wildcard_constraints:
         first=r"\d+",
         last=r"\d+",
+    group:
+        "refit"
     conda:
-        "../../envs/model.yaml"
+        by_engine(compiled="../../envs/model.yaml", torch="../../envs/torch.yaml")
     threads: 1
     resources:
         mem_mb=memory("bootstrap_models"),
@@ -99,6 +103,8 @@ rule summarise_bootstrap:
         f"{PRIVATE}/logs/summarise_bootstrap.log",
     benchmark:
         f"{PRIVATE}/benchmarks/summarise_bootstrap.tsv"
+    group:
+        "outputs"
     conda:
         "../../envs/model.yaml"
     threads: 1

@@ -20,8 +20,10 @@ rule release_tables:
         f"{PRIVATE}/logs/release_tables.log",
     benchmark:
         f"{PRIVATE}/benchmarks/release_tables.tsv"
+    group:
+        "outputs"
     conda:
-        "../../envs/release.yaml"
+        "../../envs/formulas.yaml"
     threads: 1
     resources:
         mem_mb=memory("release_tables"),

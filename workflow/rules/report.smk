@@ -13,6 +13,8 @@ rule plot_incidence:
         f"{PRIVATE}/logs/plot_incidence.log",
     benchmark:
         f"{PRIVATE}/benchmarks/plot_incidence.tsv"
+    group:
+        "outputs"
     conda:
         "../../envs/figures.yaml"
     threads: 1
@@ -38,6 +40,8 @@ rule plot_goodness_of_fit:
         f"{PRIVATE}/logs/plot_goodness_of_fit.log",
     benchmark:
         f"{PRIVATE}/benchmarks/plot_goodness_of_fit.tsv"
+    group:
+        "outputs"
     conda:
         "../../envs/figures.yaml"
     threads: 1
@@ -63,6 +67,8 @@ rule plot_profile:
         f"{PRIVATE}/logs/plot_profile.log",
     benchmark:
         f"{PRIVATE}/benchmarks/plot_profile.tsv"
+    group:
+        "outputs"
     conda:
         "../../envs/figures.yaml"
     threads: 1
@@ -88,6 +94,8 @@ rule plot_sensitivity:
         f"{PRIVATE}/logs/plot_sensitivity.log",
     benchmark:
         f"{PRIVATE}/benchmarks/plot_sensitivity.tsv"
+    group:
+        "outputs"
     conda:
         "../../envs/figures.yaml"
     threads: 1
@@ -123,6 +131,8 @@ for study_name in STUDIES:
             f"{PRIVATE}/benchmarks/plot_prevalence.tsv"
         wildcard_constraints:
             study=study_name,
+        group:
+            "outputs"
         conda:
             "../../envs/figures.yaml"
         threads: 1
@@ -152,6 +162,8 @@ for study_name in STUDIES:
             f"{PRIVATE}/benchmarks/plot_calibration.tsv"
         wildcard_constraints:
             study=study_name,
+        group:
+            "outputs"
         conda:
             "../../envs/figures.yaml"
         threads: 1
@@ -181,6 +193,8 @@ for study_name in STUDIES:
             f"{PRIVATE}/benchmarks/plot_decision_curves.tsv"
         wildcard_constraints:
             study=study_name,
+        group:
+            "outputs"
         conda:
             "../../envs/figures.yaml"
         threads: 1
@@ -209,6 +223,8 @@ rule write_report:
         f"{PRIVATE}/logs/write_report.log",
     benchmark:
         f"{PRIVATE}/benchmarks/write_report.tsv"
+    group:
+        "outputs"
     conda:
         "../../envs/report.yaml"
     threads: 1

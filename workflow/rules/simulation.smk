@@ -21,6 +21,8 @@ rule simulate_replicates:
     wildcard_constraints:
         scenario="|".join(SCENARIOS) or "(?!)",
         seed=r"\d+-\d+",
+    group:
+        "simulation"
     conda:
         "../../envs/model.yaml"
     threads: 1
@@ -61,8 +63,10 @@ rule summarise_simulation:
         f"{SIMULATION_PRIVATE}/logs/summarise_simulation.log",
     benchmark:
         f"{SIMULATION_PRIVATE}/benchmarks/summarise_simulation.tsv"
+    group:
+        "outputs"
     conda:
-        "../../envs/model.yaml"
+        "../../envs/tables.yaml"
     threads: 1
     resources:
         mem_mb=memory("summarise_simulation"),
@@ -87,6 +91,8 @@ rule compare_engines:
         f"{SIMULATION_PRIVATE}/logs/compare_engines.log",
     benchmark:
         f"{SIMULATION_PRIVATE}/benchmarks/compare_engines.tsv"
+    group:
+        "simulation"
     conda:
         "../../envs/torch.yaml"
     threads: 1

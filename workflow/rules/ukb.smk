@@ -26,8 +26,10 @@ rule write_standin:
         f"{PRIVATE}/benchmarks/write_standin.tsv"
     wildcard_constraints:
         study="|".join(STANDINS) or "(?!)",
+    group:
+        "cohort"
     conda:
-        "../../envs/model.yaml"
+        "../../envs/standin.yaml"
     threads: 1
     resources:
         mem_mb=memory("write_standin"),
@@ -50,8 +52,10 @@ rule draw_truth:
         f"{PRIVATE}/benchmarks/draw_truth.tsv"
     wildcard_constraints:
         study="|".join(STANDINS) or "(?!)",
+    group:
+        "cohort"
     conda:
-        "../../envs/model.yaml"
+        "../../envs/standin.yaml"
     threads: 1
     resources:
         mem_mb=memory("draw_truth"),
@@ -79,6 +83,8 @@ rule extract_ukb:
         f"{PRIVATE}/benchmarks/extract_ukb.tsv"
     wildcard_constraints:
         study="|".join(EXTRACTS) or "(?!)",
+    group:
+        "cohort"
     conda:
         "../../envs/ukb.yaml"
     threads: 1
@@ -113,6 +119,8 @@ rule sample_ukb:
         f"{PRIVATE}/benchmarks/sample_ukb.tsv"
     wildcard_constraints:
         study="|".join(UKB_STUDIES) or "(?!)",
+    group:
+        "cohort"
     conda:
         "../../envs/ukb.yaml"
     threads: 1

@@ -1,0 +1,4 @@
+# Written by `make envs`.
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
