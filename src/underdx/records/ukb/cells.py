@@ -43,10 +43,13 @@ def read_dates(extract: Extract, column: Column, record_table: bool = True) -> D
         values = pc.if_else(labelled, pa.scalar(date, values.type), values)
     column = replace(column, values=values)
     order = extract.source.get("date_order")
-    # The portal writes dd/mm/yyyy in record tables. Anything else there has been saved again.
+    # The portal writes dd/mm/yyyy in record tables, so that wins a tie.
     if record_table and not order and not column.matching(r"\d+\D\d+\D\d\d?( .*)?").any():
-        as_issued = parse_dates(column, "day_first", strict=False).days
-        order = None if np.isnan(as_issued[~column.missing]).any() else "day_first"
+        unread = {
+            order: np.isnan(parse_dates(column, order, strict=False).days).sum()
+            for order in ("day_first", "month_first")
+        }
+        order = min(unread, key=unread.__getitem__)
     dates = parse_dates(column, order)
     if dates.form:
         extract.note(f"{Path(column.file).name}: dates are {dates.form}.")

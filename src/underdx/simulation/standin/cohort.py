@@ -44,11 +44,12 @@ SHARES = {
     "hypertension": 0.254,
     "cvd": 0.09,
 }
-# The paper gives neither of the next two. They are plausible values for people of this age.
+# The paper gives neither of the next two. The correlations are plausible values, chosen so that
+# the expected incidence and testing rate come close to the published ones.
 CORRELATIONS = {
-    "age": {"hypertension": 0.35, "cvd": 0.35, "diabetes": 0.2, "non_white": -0.25},
-    "bmi": {"hypertension": 0.3, "cvd": 0.15, "diabetes": 0.35, "townsend": 0.1},
-    "hypertension": {"cvd": 0.45, "diabetes": 0.45},
+    "age": {"hypertension": 0.28, "cvd": 0.25, "diabetes": 0.15, "non_white": -0.25},
+    "bmi": {"hypertension": 0.2, "cvd": 0.1, "diabetes": 0.25, "townsend": 0.1},
+    "hypertension": {"cvd": 0.35, "diabetes": 0.45},
     "cvd": {"diabetes": 0.3, "ever_smoker": 0.15},
     "female": {"hypertension": -0.12, "cvd": -0.2, "diabetes": -0.15, "ever_smoker": -0.15},
     "townsend": {"non_white": 0.35, "ever_smoker": 0.15, "diabetes": 0.12},
