@@ -1,0 +1,237 @@
+include: "paper_inputs.smk"
+
+
+rule plot_causal_graph:
+    """Draw the causal graph, as observed and under the intervention."""
+    output:
+        **figure_files(),
+    log:
+        f"{PAPER_PRIVATE}/logs/plot_causal_graph/{{figure}}.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/plot_causal_graph/{{figure}}.tsv"
+    wildcard_constraints:
+        figure=figures_of("causal_graph"),
+    group:
+        "outputs"
+    conda:
+        "../../envs/figures.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("plot_causal_graph"),
+        runtime=minutes("plot_causal_graph"),
+    params:
+        content=lambda wildcards: PAPER[wildcards.figure],
+        code=code("plot_causal_graph"),
+    script:
+        "../../scripts/plot_causal_graph.py"
+
+
+rule plot_simulation_calibration:
+    """Draw the decile calibration of the four models in each scenario."""
+    input:
+        table=SIMULATION_TABLES["calibration"],
+        fits=SIMULATION_TABLES["fits"],
+    output:
+        **figure_files(),
+    log:
+        f"{PAPER_PRIVATE}/logs/plot_simulation_calibration/{{figure}}.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/plot_simulation_calibration/{{figure}}.tsv"
+    wildcard_constraints:
+        figure=figures_of("simulation_calibration"),
+    group:
+        "outputs"
+    conda:
+        "../../envs/figures.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("plot_simulation_calibration"),
+        runtime=minutes("plot_simulation_calibration"),
+    params:
+        content=lambda wildcards: PAPER[wildcards.figure],
+        titles=SCENARIO_TITLES,
+        code=code("plot_simulation_calibration"),
+    script:
+        "../../scripts/plot_simulation_calibration.py"
+
+
+rule plot_simulation_methods:
+    """Draw the bias and spread of the paper's method and of the relaxed one."""
+    input:
+        table=SIMULATION_TABLES["performance"],
+        fits=SIMULATION_TABLES["fits"],
+    output:
+        **figure_files(),
+    log:
+        f"{PAPER_PRIVATE}/logs/plot_simulation_methods/{{figure}}.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/plot_simulation_methods/{{figure}}.tsv"
+    wildcard_constraints:
+        figure=figures_of("simulation_methods"),
+    group:
+        "outputs"
+    conda:
+        "../../envs/figures.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("plot_simulation_methods"),
+        runtime=minutes("plot_simulation_methods"),
+    params:
+        content=lambda wildcards: PAPER[wildcards.figure],
+        titles=SCENARIO_TITLES,
+        code=code("plot_simulation_methods"),
+    script:
+        "../../scripts/plot_simulation_methods.py"
+
+
+rule plot_case_study:
+    """Draw one of the case study's figures from a released table."""
+    input:
+        table=figure_source,
+        provenance=CASE_PROVENANCE,
+    output:
+        **figure_files(),
+    log:
+        f"{PAPER_PRIVATE}/logs/plot_case_study/{{figure}}.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/plot_case_study/{{figure}}.tsv"
+    wildcard_constraints:
+        figure=figures_of(*numbered.STUDY_FIGURES),
+    group:
+        "outputs"
+    conda:
+        "../../envs/figures.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("plot_case_study"),
+        runtime=minutes("plot_case_study"),
+    params:
+        content=lambda wildcards: PAPER[wildcards.figure],
+        study=case_settings("labels", "subgroups"),
+        code=code("plot_case_study"),
+    script:
+        "../../scripts/plot_case_study.py"
+
+
+rule tabulate_simulation:
+    """Lay out the simulation's tables as the paper does."""
+    input:
+        **{
+            name: SIMULATION_TABLES[name]
+            for name in ("parameters", "performance", "fits")
+        },
+    output:
+        **table_files(numbered.SIMULATION_TABLES),
+    log:
+        f"{PAPER_PRIVATE}/logs/tabulate_simulation.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/tabulate_simulation.tsv"
+    group:
+        "outputs"
+    conda:
+        "../../envs/tables.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("tabulate_simulation"),
+        runtime=minutes("tabulate_simulation"),
+    params:
+        contents=numbered.showing(PAPER, numbered.SIMULATION_TABLES),
+        code=code("tabulate_simulation"),
+    script:
+        "../../scripts/tabulate_simulation.py"
+
+
+rule tabulate_case_study:
+    """Lay out the case study's tables as the paper does."""
+    input:
+        **released_tables(numbered.STUDY_TABLES.values()),
+        provenance=CASE_PROVENANCE,
+    output:
+        **table_files(numbered.STUDY_TABLES),
+    log:
+        f"{PAPER_PRIVATE}/logs/tabulate_case_study.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/tabulate_case_study.tsv"
+    group:
+        "outputs"
+    conda:
+        "../../envs/manuscript.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("tabulate_case_study"),
+        runtime=minutes("tabulate_case_study"),
+    params:
+        contents=numbered.showing(PAPER, numbered.STUDY_TABLES),
+        study=case_settings("labels", "subgroups", "interval_months", "bootstraps"),
+        code=code("tabulate_case_study"),
+    script:
+        "../../scripts/tabulate_case_study.py"
+
+
+rule compare_simulation:
+    """Set the simulation beside its published values, and the two engines beside each other."""
+    input:
+        published=[
+            numbered.PUBLISHED / f"simulation_{name}.csv"
+            for name in ("parameters", "performance")
+        ],
+        parameters=SIMULATION_TABLES["parameters"],
+        performance=SIMULATION_TABLES["performance"],
+        engines="results/simulation/tables/engines.csv",
+    output:
+        **comparison_files("simulation"),
+    log:
+        f"{PAPER_PRIVATE}/logs/compare_simulation.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/compare_simulation.tsv"
+    group:
+        "outputs"
+    conda:
+        "../../envs/tables.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("compare_simulation"),
+        runtime=minutes("compare_simulation"),
+    params:
+        scenarios=published_scenarios(SCENARIOS),
+        people=SIMULATION.get("people"),
+        code=code("compare_simulation"),
+    script:
+        "../../scripts/compare_simulation.py"
+
+
+rule compare_case_study:
+    """Set the case study beside its published values."""
+    input:
+        **released_tables(["hmm_parameters", "performance", "coefficients"]),
+        published=numbered.PUBLISHED / "case_study.csv",
+        provenance=CASE_PROVENANCE,
+    output:
+        **comparison_files("case_study"),
+    log:
+        f"{PAPER_PRIVATE}/logs/compare_case_study.log",
+    benchmark:
+        f"{PAPER_PRIVATE}/benchmarks/compare_case_study.tsv"
+    group:
+        "outputs"
+    conda:
+        "../../envs/tables.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory("compare_case_study"),
+        runtime=minutes("compare_case_study"),
+    params:
+        labels=CASE_STUDY.get("labels"),
+        code=code("compare_case_study"),
+    script:
+        "../../scripts/compare_case_study.py"
+
+
+for target, paths in PAPER_TARGETS.items():
+
+    rule:
+        """One numbered table or figure, or a set of them."""
+        name:
+            target
+        input:
+            paths,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from underdx.cohort.panel import NEGATIVE
 from underdx.errors import FitError
 from underdx.hmm.counterfactual import Imputer
 from underdx.hmm.fitting import fit
@@ -53,7 +54,9 @@ class Replicate:
         self.panel = draw_recorded(scenario["truth"], people, self.stream("recorded"))
 
     def fit(self, settings: Mapping[str, Any]) -> FittedModel | None:
-        """None if it did not converge."""
+        """None if it did not converge, or if the sample is too small to hold both results."""
+        if not (self.panel.diagnosed.any() and (self.panel.results == NEGATIVE).any()):
+            return None
         try:
             return fit(self.panel, Specification.from_settings(settings, self.panel.stages))
         except FitError:

@@ -47,7 +47,11 @@ def _model(given: Settings, where: str) -> Settings:
     model = checked(given, "model", where)
     for key in MODEL_FORMULAS:
         formula = model.get(key)
-        for name in variables(formula) if isinstance(formula, str) else []:
+        try:
+            names = variables(formula) if isinstance(formula, str) else []
+        except InputError as error:
+            raise InputError(f"Config key {where}.{key}: {error}") from None
+        for name in names:
             if name not in COVARIATES:
                 raise InputError(
                     f"Config key {where}.{key}: '{name}' is not simulated. "

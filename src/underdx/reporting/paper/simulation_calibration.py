@@ -1,0 +1,66 @@
+"""Figure 2: decile calibration of the four risk models in each scenario."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from underdx.reporting import style
+from underdx.reporting.labels import model_label
+from underdx.reporting.paper.wording import GROUPS, MODELS, replicates_note, scenario_label
+
+ACROSS = 4  # scenarios in a row
+
+
+def draw_simulation_calibration(
+    calibration: pd.DataFrame, fits: pd.DataFrame, titles: Mapping[str, str]
+) -> Figure:
+    """A column for each scenario in ``titles``, and a row for each group."""
+    table = calibration[calibration["method"] == "paper"]
+    columns, bands = min(len(titles), ACROSS), math.ceil(len(titles) / ACROSS)
+    figure = style.new_figure(style.WIDTH if columns > 2 else 0.7 * style.WIDTH, 3.7 * bands + 0.9)
+    for index, (scenario, title) in enumerate(titles.items()):
+        band, column = divmod(index, ACROSS)
+        for row, (group, label) in enumerate(GROUPS.items()):
+            place = (2 * band + row) * columns + column + 1
+            panel = figure.add_subplot(2 * bands, columns, place)
+            _draw(panel, table[(table["scenario"] == scenario) & (table["group"] == group)])
+            if row == 0:
+                heading = scenario_label(scenario, textwrap.fill(title, 24))
+                panel.set_title(heading, fontsize=7.5)
+            else:
+                panel.set_xlabel("Predicted risk")
+            if column == 0:
+                panel.set_ylabel(f"{label}\nObserved risk")
+    style.add_legend(figure)
+    style.add_note(
+        figure,
+        "Deciles of predicted risk in a fresh sample that is tested like the reference group.",
+        "Points are means over replicates, and bars are one standard deviation either way.",
+        replicates_note(fits[fits["method"] == "paper"]),
+    )
+    return figure
+
+
+def _draw(panel: Axes, rows: pd.DataFrame) -> None:
+    ends = [rows[name] + rows[f"{name}_sd"].fillna(0) for name in ("predicted", "observed")]
+    top = 1.05 * max(end.max() for end in ends) if len(rows) else 1.0
+    panel.plot([0, top], [0, top], color=style.GREY, linewidth=0.6)
+    for model in MODELS:
+        deciles = rows[rows["model"] == model]
+        x, y = deciles["predicted"], deciles["observed"]
+        dx, dy = deciles["predicted_sd"], deciles["observed_sd"]
+        look = style.model_style(model)
+        panel.hlines(y, x - dx, x + dx, look["color"], linewidth=0.5)
+        panel.vlines(x, y - dy, y + dy, look["color"], linewidth=0.5)
+        # The Ideal model is drawn open, as a good correction lies right under it.
+        look |= {"ms": 4, "mfc": "none", "mew": 0.5} if model == "ideal" else {"ms": 2.3}
+        panel.plot(x, y, label=model_label(model), linewidth=0.8, **look)
+    panel.set(xlim=(0, top), ylim=(0, top))
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        style.as_percent(axis)

@@ -1,0 +1,18 @@
+"""One numbered table, in both of its forms."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from underdx.reporting.tables import write_manuscript_table, write_table
+from underdx.storage import StrPath
+
+
+class PaperTable(NamedTuple):
+    values: pd.DataFrame  # numbers, for the CSV file
+    shown: pd.DataFrame  # text, laid out as in the paper
+    notes: list[str]
+
+    def save(self, csv: StrPath, page: StrPath, caption: str, *, synthetic: bool) -> None:
+        write_table(csv, self.values, synthetic=synthetic)
+        write_manuscript_table(page, self.shown, caption, synthetic=synthetic, notes=self.notes)
