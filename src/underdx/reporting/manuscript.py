@@ -45,6 +45,7 @@ def study_tables(tables: Mapping[str, pd.DataFrame], labels: Labels) -> dict[str
     """The tables that a manuscript would print, by name."""
     parameters, performance = tables["hmm_parameters"], tables["performance"]
     bootstrapped = (parameters["interval"] == "bootstrap").any()
+    source = "bootstrap" if bootstrapped else "information matrix"
     found: dict[str, Captioned] = {
         "incidence": (
             "Recorded and corrected incidence by the horizon (95% interval).",
@@ -61,7 +62,7 @@ def study_tables(tables: Mapping[str, pd.DataFrame], labels: Labels) -> dict[str
             parameter_table(parameters, labels),
             [
                 "Chances are per interval. Intercepts and the baseline hazard are for covariates "
-                f"of 0. Intervals are from the {'bootstrap' if bootstrapped else 'information matrix'}."
+                f"of 0. Intervals are from the {source}."
             ],
         ),
         "coefficients": (

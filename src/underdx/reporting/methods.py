@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from underdx.notices import listed
+from underdx.prediction.intervals import PERCENTILES_FROM
 from underdx.reporting.labels import group_label
 
 Study = Mapping[str, Any]
@@ -48,7 +49,8 @@ def _cohort(study: Study, missing: pd.DataFrame, people: int) -> list[str]:
     labels = study["labels"]
     sentences = [
         f"We followed {people:,} people without a diagnosis at baseline for up to "
-        f"{horizon(study)}, in {study['intervals']} intervals of {study['interval_months']:g} months."
+        f"{horizon(study)}, in {study['intervals']} intervals of "
+        f"{study['interval_months']:g} months."
     ]
     if rules := [
         f"{labels.get(n, n)} {_allowed(rule)}" for n, rule in study["eligibility"].items()
@@ -62,7 +64,7 @@ def _cohort(study: Study, missing: pd.DataFrame, people: int) -> list[str]:
             f"Any missing values of {listed(incomplete)} were imputed once, by predictive mean "
             f"matching ({study['missing']['iterations']} iterations, "
             f"{study['missing']['candidates']} candidate donors), or by drawing from the observed "
-            "values where those were very few."
+            "values where those were very few. Test histories were among the predictors."
         )
     return sentences
 
@@ -111,6 +113,7 @@ def _terms(formula: object) -> str:
 
 def _correction(study: Study) -> list[str]:
     grid = study["sensitivity_analysis"]
+    attribute = study["labels"].get(grid["attribute"], grid["attribute"])
     how = {
         "coupled": "We kept every test that happened and added those that the reference group "
         "would also have had, using each person's chance of a diagnosis as a weight.",
@@ -122,7 +125,7 @@ def _correction(study: Study) -> list[str]:
         how[study["imputation"]],
         f"We refitted the model with test sensitivities of {_numbers(grid['test_sensitivity'])}, "
         f"and odds ratios for progression of {_numbers(grid['progression_ratio'])} in people who "
-        f"differ from the reference in {study['labels'].get(grid['attribute'], grid['attribute'])}.",
+        f"differ from the reference in {attribute}.",
     ]
 
 
@@ -155,4 +158,8 @@ def _validation(study: Study, bootstrap: pd.Series) -> list[str]:
         f"Optimism and 95% intervals came from {bootstrap['requested']} bootstrap resamples, of "
         f"which {bootstrap['failed'] or 'none'} failed; each refitted the hidden Markov model, "
         "imputed the outcome again and retrained the risk models.",
+        "Intervals are percentiles of the resamples."
+        if bootstrap["requested"] - bootstrap["failed"] >= PERCENTILES_FROM
+        else "With so few resamples, intervals are Student's t times their standard deviation.",
+        "Calibration plots and decision curves are not corrected for optimism.",
     ]

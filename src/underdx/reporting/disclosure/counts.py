@@ -27,6 +27,8 @@ def hidden_cells(counts: ArrayLike, threshold: int, hidden: ArrayLike = False) -
     """
     values = np.asarray(counts, dtype=float)
     hide = small(values, threshold) | np.asarray(hidden, dtype=bool)
+    if hide.any() and values.sum() <= len(values):
+        return np.ones_like(hide)  # with its zeros showing, a table of ones could be told
     for index in np.lexsort((values, values == 0)):
         total = values[hide].sum()
         if not hide.any() or (hide.sum() > 1 and total >= threshold and total > hide.sum()):

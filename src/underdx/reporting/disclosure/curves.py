@@ -86,10 +86,11 @@ def _merged(rows: pd.DataFrame) -> pd.DataFrame:
     means = ["predicted", *_RISKS]
     weighted = rows.assign(**{name: rows[name] * rows["people"] for name in means})
     bins = weighted.groupby(["group", "model", "against", "bin"], sort=False)
-    merged = bins[["people", "diagnosed", "cases", *means]].sum(min_count=1)
+    merged = bins[["people", *means]].sum(min_count=1)
     # An average over only some of a run's bins would pass for the whole run's.
     merged[means] = merged[means].where(bins[means].count().eq(bins.size(), axis=0))
     merged[means] = merged[means].div(merged["people"], axis=0)
+    merged["predicted"] = significant(merged["predicted"], 4)
     merged["merged"] = bins.size() > 1
     merged.loc[merged["merged"], ["lower", "upper"]] = np.nan
     return merged.reset_index().assign(rounded_to=1)
@@ -99,8 +100,6 @@ def _rounded_bins(bins: pd.DataFrame, threshold: int) -> pd.DataFrame:
     people = rounded(bins["people"], threshold)
     return bins.assign(
         people=people,
-        diagnosed=rounded(bins["diagnosed"], threshold),
-        cases=rounded(bins["cases"], threshold),
         predicted=significant(bins["predicted"], 3),
         **{name: rounded(bins[name], threshold / people) for name in _RISKS},
         rounded_to=threshold,

@@ -1,0 +1,58 @@
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+from support.reporting import complete_frames, exact_results
+from underdx.reporting.figures.calibration import draw_calibration
+from underdx.reporting.figures.decision_curves import draw_decision_curves
+from underdx.reporting.figures.prevalence import draw_prevalence
+from underdx.reporting.figures.profile import plausible_range
+from underdx.reporting.style import save_figure
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return exact_results(*complete_frames(1500, 1)).released().tables
+
+
+def words(figure):
+    return " ".join(text.get_text() for text in figure.findobj(Text)).replace("\n", " ")
+
+
+def test_a_figure_has_the_same_bytes_each_time_and_takes_labels_as_text(tables, tmp_path):
+    label = r"$\nonsense{$ 5"
+    for name in "ab":
+        figure = draw_calibration(tables["calibration"], ["all"], {"all": label})
+        save_figure(figure, [tmp_path / f"{name}.png", tmp_path / f"{name}.pdf"], synthetic=True)
+    for suffix in ("png", "pdf"):
+        assert (tmp_path / f"a.{suffix}").read_bytes() == (tmp_path / f"b.{suffix}").read_bytes()
+    assert label in words(figure)
+    assert "SYNTHETIC" in words(figure)
+
+
+def test_curves_show_the_table_and_the_caveat(tables):
+    for draw, name, x, y in (
+        (draw_calibration, "calibration", "predicted", "observed"),
+        (draw_decision_curves, "net_benefit", "threshold", "net_benefit"),
+    ):
+        figure = draw(tables[name], ["sex=male", "withheld", "sex=female"])
+        assert [panel.get_title("left") for panel in figure.axes] == ["sex = male", "sex = female"]
+        (line,) = (line for line in figure.axes[1].lines if line.get_label() == "Naïve")
+        rows = tables[name].query("group == 'sex=female' and model == 'naive'")
+        assert line.get_xydata().tolist() == rows[[x, y]].to_numpy().tolist()
+        assert "no evidence that the correction is right" in words(figure)
+
+
+def test_prevalence_stacks_every_layer(tables):
+    table = tables["prevalence"]
+    (panel,) = draw_prevalence(table, ["all"]).axes
+    highest = table[table["group"] == "all"].groupby("interval")["share"].sum().max()
+    assert len(panel.collections) == 4
+    assert panel.collections[-1].get_paths()[0].vertices[:, 1].max() == pytest.approx(highest)
+    assert "Withheld" in words(draw_prevalence(table, []))
+
+
+def test_the_shaded_range_is_the_wald_interval_of_a_quadratic_profile():
+    rates = pd.Series([0.06, 0.085, 0.1, 0.11, 0.14])
+    profile = pd.DataFrame({"progression": rates, "deviance": ((rates - 0.1) / 0.01) ** 2})
+    assert plausible_range(profile) == pytest.approx((0.0804, 0.1196), abs=1e-4)

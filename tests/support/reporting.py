@@ -1,0 +1,89 @@
+"""A study's exact results, made in memory, for disclosure control to work on."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from underdx.cohort.build import build_panel
+from underdx.cohort.panel import Panel
+from underdx.config import resolve_study
+from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.overlap import overlap
+from underdx.hmm.diagnostics.review import review_fit
+from underdx.hmm.fitting import fit
+from underdx.hmm.specification import Specification
+from underdx.prediction.evaluation import Evaluation
+from underdx.prediction.models import train_risk_models
+from underdx.prediction.resamples import Resamples
+from underdx.prediction.tables import summarise
+from underdx.records.tables import from_frames
+from underdx.reporting.disclosure.release import release
+from underdx.simulation.example import example_frames
+from underdx.storage import read_json
+
+STUDY = {
+    "washout_months": 0,
+    "model": {"onset": "age + diabetes", "testing": "diabetes", "hazard": "weibull", "starts": 1},
+    "reference": {"diabetes": 1},
+    "predictors": "age + bmi + sex + diabetes",
+    "protected": ["sex"],
+    "censoring": "1",
+    "subgroups": ["diabetes", "sex"],
+    "bootstraps": 0,
+}
+
+
+@dataclass(frozen=True)
+class Exact:
+    tables: dict
+    risk_models: dict
+    notices: list
+    panel: Panel
+    study: dict
+
+    def released(self, threshold=10, notices=None):
+        found = self.notices if notices is None else notices
+        return release(self.tables, self.risk_models, found, self.panel, self.study, threshold)
+
+
+def complete_frames(people, seed):
+    """The example with nothing missing and nobody lost, when a rate gives most away."""
+    table, events = example_frames(people, seed)
+    table = table.drop(columns=["end", "died"]).assign(
+        bmi=table["bmi"].fillna(27) + table.index / 1e4
+    )
+    return table, events.replace({"result": {"unknown": "early"}})
+
+
+def exact_results(people, events, **changes):
+    study = resolve_study(STUDY | changes)
+    cohort = build_panel(from_frames(people, events, study), study, seed=1)
+    panel = cohort.panel
+    model = fit(panel, Specification.from_settings(study["model"], panel.stages))
+    tables, notices = review_fit(model, panel, study["subgroups"])
+    imputer = Imputer(model, panel, study["reference"], study["imputation"])
+    imputation = imputer.impute(outcome_stream(1))
+    tables["counterfactual"], more = overlap(imputer, imputation, study["reference"])
+    models = train_risk_models(panel, imputation.by_interval, study)
+    evaluation = Evaluation(panel, models, imputation.by_interval, study)
+    summary = summarise(evaluation, Resamples(), tables["information"], 0.1)
+    groups = summary.tables["incidence"][["group", "recorded", "corrected"]]
+    stages = [int((panel.diagnosis_stage == k).sum()) for k in (1, 2)]
+    missing = [(name, 0, len(panel)) for name in panel.covariates] + [("stage", 0, sum(stages))]
+    tables |= summary.tables | {
+        "cohort_flow": cohort.flow,
+        "diagnoses": pd.DataFrame({"result": [*panel.stages, "unknown"], "people": [*stages, 0]}),
+        "missing_values": pd.DataFrame(missing, columns=["variable", "missing", "of"]),
+        "profile": groups,
+        "sensitivity": groups,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        models.save(Path(folder) / "models.json")
+        stored = read_json(Path(folder) / "models.json", "risk_models")
+    return Exact(tables, stored, notices + more + summary.notices, panel, study)
+
+
+def with_table(exact, name, table):
+    return replace(exact, tables=exact.tables | {name: table})
