@@ -77,17 +77,15 @@ def snakemake_arguments(arguments: list[str], paper: bool) -> list[str]:
 
     given = get_argument_parser().parse_args(arguments)
     defaults = []
-    if not (paper or given.configfile):
-        config = Path(given.directory or "") / CONFIG
-        if not config.is_file():
-            raise InputError(
-                f"There is no {config}. Write one with `underdx init`, name another with "
-                "--configfile, or reproduce the paper with `underdx run --paper`."
-            )
-        defaults += ["--configfile", str(config)]
-    for config in map(Path, given.configfile or []):
-        if not config.is_file():
-            raise InputError(f"There is no {config}. Check the path after --configfile.")
+    configs = [Path(name) for name in given.configfile or []]
+    if not (paper or configs):
+        configs = [Path(given.directory or "") / CONFIG]
+        defaults += ["--configfile", str(configs[0])]
+    keys = {key for config in configs for key in _read_config(config)}
+    if not (paper or keys & {"studies", "simulation"}):
+        raise InputError(
+            f"{configs[-1]} has no `studies`. Add a study, or add --paper to reproduce the paper."
+        )
     if given.cores is None and given.jobs is None and not given.profile:
         defaults += ["--cores", "all"]
     if given.profile == ["slurm"] and get_profile_dir("slurm") is None:
@@ -98,6 +96,26 @@ def snakemake_arguments(arguments: list[str], paper: bool) -> list[str]:
         ]
     defaults += ["--workflow-profile", str(ROOT / "profiles" / "default" / "config.yaml")]
     return [*defaults, "--snakefile", str(ROOT / "workflow" / "Snakefile"), *arguments]
+
+
+def _read_config(path: Path) -> dict[str, object]:
+    """Read here first, because Snakemake does not say where a config file's mistake is."""
+    import yaml
+
+    if not path.is_file():
+        raise InputError(
+            f"There is no {path}. Write a config with `underdx init`, name one with "
+            "--configfile, or reproduce the paper with `underdx run --paper`."
+        )
+    try:
+        config = yaml.safe_load(path.read_bytes())
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"{path}{f', line {mark.line + 1},' if mark else ''} is not valid YAML. "
+            "Check the indentation, brackets and quotes, and save the file as UTF-8."
+        ) from error
+    return config if isinstance(config, dict) else {}
 
 
 def predict(models: Path, people: Path, output: Path, id_column: str) -> None:

@@ -63,7 +63,9 @@ def test_a_full_disk_is_reported_though_the_log_cannot_be_written(run, tmp_path)
 
 
 def test_a_bug_is_named_and_its_traceback_is_in_the_log(run, tmp_path):
-    assert "KeyError" in run("{}['x']", "--cores", "1", "--keep-going", "results/a/report.html").error
+    assert (
+        "KeyError" in run("{}['x']", "--cores", "1", "--keep-going", "results/a/report.html").error
+    )
     assert "Traceback" in (tmp_path / "results/private/a.log").read_text()
 
 

@@ -1,0 +1,42 @@
+"""Files that repeat one another, or that are generated, stay in step."""
+
+import re
+
+import yaml
+
+import write_config_readme
+import write_envs
+from support.workflow import REPOSITORY
+from underdx import __version__
+from underdx.workflow.sources import needs
+
+
+def test_environments_hold_exactly_what_their_rules_import():
+    on_disk = {path.name: path.read_text() for path in (REPOSITORY / "envs").iterdir()}
+    assert on_disk == write_envs.environments(), "run `make envs`"
+    assert [name for name, text in on_disk.items() if "torch==" in text] == ["torch.yaml"]
+
+
+def test_every_dependency_is_pinned_and_every_import_is_a_dependency():
+    assert all(re.fullmatch(r"\S+==[\d.]+", pin) for pin in write_envs.pins().values())
+    for module in (REPOSITORY / "src/underdx").rglob("*.py"):
+        assert write_envs.imported(module) <= write_envs.pins().keys()
+
+
+def test_every_script_is_hashed_by_the_rule_that_runs_it():
+    text = "".join(path.read_text() for path in (REPOSITORY / "workflow/rules").glob("*.smk"))
+    pairs = re.findall(r'code=code\("(\w+)"\),\n(?:.*\n)*?\s+"\S+/scripts/(\w+)\.py"', text)
+    assert all(hashed == run for hashed, run in pairs)
+    scripts = list((REPOSITORY / "scripts").glob("*.py"))
+    assert {run for _, run in pairs} == {script.stem for script in scripts}
+    job = REPOSITORY / "src/underdx/workflow/job.py"
+    assert all(job in needs(script).modules for script in scripts)
+
+
+def test_the_config_readme_matches_the_schemas():
+    assert write_config_readme.README.read_text() == write_config_readme.readme(), "run `make docs`"
+    assert not re.findall(r"^.*\|  \|$", write_config_readme.readme(), re.MULTILINE), "undescribed"
+
+
+def test_the_citation_has_the_packages_version():
+    assert yaml.safe_load((REPOSITORY / "CITATION.cff").read_text())["version"] == __version__
