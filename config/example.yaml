@@ -9,6 +9,7 @@ studies:
       kind: tables
       people: data/people.csv # id, start, end, died, then covariates
       events: data/events.csv # id, time, result (negative, early, late or unknown)
+      synthetic: true # marks every output as simulated: DELETE this line for real records
       # If your files use other names or labels, or hold a measured value:
       # columns: {id: patient_id, start: index_date, time: test_date}
       # results: {negative: [normal], early: [mild], late: [moderate, severe]}

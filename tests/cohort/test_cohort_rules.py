@@ -59,3 +59,10 @@ def test_check_meets_the_errors_of_later_steps(settings, message):
     records = from_frames(people.assign(months=people["age"] * 12), events, resolved)
     with pytest.raises(InputError, match=message):
         describe("example", records, resolved)
+
+
+def test_check_does_not_fail_a_study_on_part_of_its_files():
+    people, events = example_frames(500)
+    records = from_frames(people, events[events["result"] == "negative"], study())
+    records.notes.append("Only the first 100 MB were read.")
+    assert "though the whole may: There are no diagnoses" in describe("ckd", records, study())

@@ -73,6 +73,17 @@ def test_a_level_that_a_predictor_fixes_is_imputed_exactly(rng):
     assert filled(table)["group"].equals(group)
 
 
+def test_columns_that_follow_from_another_agree_with_it_afterwards(rng):
+    def table(bmi):
+        band = pd.cut(bmi, [0, 25, 30, 99], labels=["low", "middle", "high"])
+        return pd.DataFrame({"obese": (bmi > 30).astype(float), "band": band, "bmi": bmi})
+
+    sparse = table(pd.Series(rng.normal(27, 4, 2000).round(1)))
+    sparse[rng.random(2000) < 0.3] = np.nan
+    result = filled(sparse.assign(age=rng.normal(size=2000))).drop(columns="age")
+    pd.testing.assert_frame_equal(result, table(result["bmi"]))
+
+
 @pytest.mark.parametrize("observed", [1, 2, 4, 63, 64, 499])
 @pytest.mark.parametrize("kind", ["number", "two levels", "many levels", "one level", "constant"])
 def test_few_observed_values_and_few_levels(rng, observed, kind):

@@ -127,7 +127,12 @@ rule discretise_cohort:
 rule describe_inputs:
     """Summarise how the inputs were read, and try the study's settings on them."""
     input:
-        records=f"{PRIVATE}/records",
+        # A whole UK Biobank extract takes minutes to read.
+        records=lambda wildcards: (
+            f"{PRIVATE}/records_sample"
+            if STUDIES[wildcards.study]["source"]["kind"] == "ukb"
+            else f"{PRIVATE}/records"
+        ),
     output:
         summary=f"{PRIVATE}/check.txt",
     log:

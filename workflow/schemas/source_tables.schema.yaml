@@ -97,3 +97,7 @@ properties:
     additionalProperties:
       type: array
       items: {type: [string, number]}
+  synthetic:
+    description: Whether the people are simulated. Every table and figure then says so.
+    type: boolean
+    default: false

@@ -20,6 +20,7 @@ from underdx.records.model import Records
 from underdx.seeds import stream
 
 LEVELS_SHOWN = 8
+SAMPLE_NOTE = "Only the first"  # how a source says that it read part of its files
 
 
 def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
@@ -37,6 +38,8 @@ def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
         _try_settings(selection.covariates, study)
     except InputError as error:
         summary = "\n".join(lines)
+        if any(note.startswith(SAMPLE_NOTE) for note in records.notes):
+            return f"{summary}\n\nThis part alone could not run, though the whole may: {error}\n\n"
         raise InputError(f"Study {name} cannot run.\n\n{summary}\n\n{error}") from None
     lines += _section("Warnings", [notice.sentence() for notice in cohort_notices(selection)])
     return "\n".join([*lines, "", "Ready to run. These counts are exact: keep them private.\n\n"])

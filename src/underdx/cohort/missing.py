@@ -1,5 +1,8 @@
 """Fill in missing covariates, then missing stages at diagnosis."""
 
+from collections.abc import Hashable
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 
@@ -49,6 +52,13 @@ def fill(
     """Give each missing value a donor's. ``helpers`` are further, complete predictors."""
     if not table.isna().any(axis=None):
         return table
+    if pair := _derived_column(table):
+        derived, origin = pair
+        result = fill(table.drop(columns=derived), helpers, iterations, candidates, rng)
+        lookup = table.dropna(subset=origin).drop_duplicates(origin)
+        rows = pd.Index(lookup[origin]).get_indexer(result[origin])
+        result[derived] = lookup[derived].array[rows]
+        return result[table.columns]
     # LightGBM refuses punctuation in names, and miceforest an index with gaps.
     extra = pd.DataFrame(helpers, dtype=float)
     work = pd.concat([table.reset_index(drop=True), extra], axis="columns")
@@ -64,3 +74,18 @@ def fill(
 
         work[varies] = match(work[varies], iterations, candidates, rng)
     return work.iloc[:, : table.shape[1]].set_axis(table.columns, axis=1).set_axis(table.index)
+
+
+def _derived_column(table: pd.DataFrame) -> tuple[Hashable, Hashable] | None:
+    """A column, such as a band of BMI, and the one that it follows from and is missing with.
+
+    Imputed apart, the two could disagree.
+    """
+    absent = table.isna()
+    for derived, origin in permutations(table.columns[absent.any()], 2):
+        if absent[derived].equals(absent[origin]):
+            values = table.groupby(origin, observed=True)[derived].nunique()
+            # Without ties, any column would seem to follow from this one.
+            if (values == 1).all() and 2 * len(values) <= table[origin].count():
+                return derived, origin
+    return None

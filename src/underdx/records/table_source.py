@@ -190,7 +190,14 @@ class TableSource:
             "result": pd.Categorical.from_codes(found[sieve.kept], meanings),
         }
         counts = {name: int(count) for name, count in self.counts.items()}
-        return Records(people, pd.DataFrame(events), self.flow, counts, self.notes)
+        return Records(
+            people,
+            pd.DataFrame(events),
+            self.flow,
+            counts,
+            self.notes,
+            synthetic=self.settings["synthetic"],
+        )
 
     def _results(self, table: Table, meanings: list[str], sieve: Sieve) -> np.ndarray:
         mapping, thresholds = self.settings["results"], self.settings["thresholds"]
