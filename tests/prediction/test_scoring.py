@@ -68,9 +68,14 @@ def test_a_data_frame_keeps_its_index_and_its_empty_rows():
     [
         (HEADER + "1,70,M,31,1,3\n", "row 2: 'M' in column 'sex' .* Use one of female, male"),
         (HEADER + "1,70,male,31,1,4\n", "row 2: '4' in column 'quintile' .* Use one of 1, 2, 3"),
-        (HEADER + "1,old,male,31,1,3\n", "row 2: 'old' in column 'age' is not a number"),
+        (
+            HEADER + "1,old,male,31,1,3\n",
+            "row 2: 'old' in column 'age' is not a number. Correct it",
+        ),
         (HEADER + "1,70,male,0,1,3\n", r"log\(bmi\)' is infinite or undefined"),
         ("id,age,sex,diabetes,quintile\n1,70,male,1,3\n", "no column 'bmi'"),
+        (HEADER + ",70,male,31,1,3\n", "row 2: column 'id' is empty"),
+        (HEADER + '1,70,male,"31,500",1,3\n', "thousands separator. Save the table"),
         (HEADER, "no people"),
     ],
 )

@@ -15,7 +15,7 @@ from underdx.prediction.models import RiskModels
 from underdx.records.ids import parse_ids
 from underdx.records.reading.column import Column
 from underdx.records.reading.headers import label_key
-from underdx.records.reading.numbers import NO, YES, parse_booleans, parse_numbers
+from underdx.records.reading.numbers import NO, NOT_A_VALUE, YES, parse_booleans, parse_numbers
 from underdx.records.reading.table import Table, frame_table, read_table
 from underdx.storage import StrPath, write_csv, write_parquet
 
@@ -53,6 +53,11 @@ def predict_file(
     try:
         table = read_table(people_path, [id_column, *variables(models.design.formula)])
         ids = parse_ids(table.require(id_column, "Rename the column of ids, or name it with --id."))
+        if ids.missing.any():
+            raise InputError(
+                f"{table.file}, row {ids.lines[ids.missing][0]}: column '{id_column}' is empty. "
+                "Fill it in, or delete the row."
+            )
         risks = _score(models, table)
     except InputError as error:
         raise _without_config(error) from None
@@ -114,4 +119,5 @@ def _unknown_level(column: Column, bad_values: np.ndarray, levels: list[Any]) ->
 
 
 def _without_config(error: InputError) -> InputError:
-    return InputError(_CONFIG_ADVICE.sub(_PLAIN_ADVICE, str(error)))
+    message = str(error).replace(NOT_A_VALUE, "Correct it, or leave it blank if it is missing.")
+    return InputError(_CONFIG_ADVICE.sub(_PLAIN_ADVICE, message))
