@@ -43,7 +43,10 @@ def run(tmp_path):
     for name, text in {"Snakefile": SNAKEFILE, "step.py": SCRIPT, "cohort.csv": ""}.items():
         (tmp_path / name).write_text(text)
     return lambda action="", *arguments: run_command(
-        [*LINE, *arguments], tmp_path, check=False, env=os.environ | {"ACTION": action}
+        [*LINE, "-s", tmp_path / "Snakefile", "-d", tmp_path, *arguments],
+        tmp_path.parent,
+        check=False,
+        env=os.environ | {"ACTION": action},
     )
 
 

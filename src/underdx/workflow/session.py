@@ -40,8 +40,10 @@ class Session:
             return
         locks.start_heartbeat()
         jobs = list(self.workflow.dag.needrun_jobs())
-        studies = {Path(log): job.wildcards.get("study", "") for job in jobs for log in job.log}
-        self.terminal.watch(studies)
+        # Resolved now, as Snakemake has left the working folder by the time they are read.
+        self.terminal.watch(
+            {Path(log).resolve(): job.wildcards.get("study", "") for job in jobs for log in job.log}
+        )
         if self.workflow.local_exec and self.workflow.global_resources.get("mem_mb") is None:
             # Otherwise --cores 16 starts 16 jobs, whatever memory they need.
             largest = max(job.resources.get("mem_mb", 0) for job in jobs)

@@ -28,7 +28,6 @@ CHATTER = (
     "Will exit after finishing",
     "Complete log",
     "Elapsed time",
-    "Write-protecting",
 )
 QUIET_EVENTS = ("workflow_started", "job_finished", "job_started", "resources_info", "group_info")
 
