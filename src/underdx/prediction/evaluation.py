@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import subgroups
@@ -32,8 +35,7 @@ Measures = dict[tuple[str, ...], np.ndarray]
 class Evaluation:
     """The main fit's models and outcomes, and all else that stays the same between resamples.
 
-    ``truth`` has each person's ``id`` and the ``interval`` of their true counterfactual
-    diagnosis, or 0.
+    ``truth`` is the interval of each person's true counterfactual diagnosis, or 0.
     """
 
     def __init__(
@@ -42,7 +44,7 @@ class Evaluation:
         risk_models: RiskModels,
         by_interval: np.ndarray,
         study: Mapping[str, Any],
-        truth: pd.DataFrame | None = None,
+        truth: np.ndarray | None = None,
     ) -> None:
         self.panel, self.risk_models = panel, risk_models
         self.matrix = risk_models.design.matrix(panel.covariates)
@@ -54,7 +56,8 @@ class Evaluation:
         }
         self._known = {"recorded": recorded_by_interval(panel)}
         if truth is not None:
-            self._known["truth"] = _truth_by_interval(truth, panel)
+            during_follow_up = np.where(truth <= panel.followed, truth, 0)
+            self._known["truth"] = during_follow_up[:, None] == np.arange(1, panel.intervals + 1)
         self.targets = self.weighted(by_interval)
         self.masses = {
             name: timing.sum(axis=1, dtype=float)
@@ -80,13 +83,14 @@ class Evaluation:
     @classmethod
     def load(cls, files: Mapping[str, Any], study: Mapping[str, Any]) -> Evaluation:
         """From a rule's inputs: panel, risk_models, imputation and, where it is known, truth."""
-        return cls(
-            Panel.load(files["panel"]),
-            RiskModels.load(files["risk_models"]),
-            Imputation.load(files["imputation"]).by_interval,
-            study,
-            pd.read_parquet(files["truth"]) if files.get("truth") else None,
-        )
+        by_interval = Imputation.load(files["imputation"]).by_interval
+        panel, truth = Panel.load(files["panel"]), None
+        if files.get("truth"):
+            truth = true_intervals(pd.read_parquet(files["truth"], dtype_backend="pyarrow"), panel)
+        # Ids and the readers' buffers are not needed again, and hold hundreds of bytes a person.
+        panel = replace(panel, ids=np.arange(len(panel)))
+        pa.default_memory_pool().release_unused()
+        return cls(panel, RiskModels.load(files["risk_models"]), by_interval, study, truth)
 
     def weighted(
         self, by_interval: np.ndarray, resample: np.ndarray | None = None
@@ -141,6 +145,15 @@ class Evaluation:
         return found
 
 
+def true_intervals(truth: pd.DataFrame, panel: Panel) -> np.ndarray:
+    """The column ``interval`` of a table with ``id``, in the panel's order."""
+    wanted, known = (pa.array(ids).cast(pa.large_string()) for ids in (panel.ids, truth["id"]))
+    rows = pc.index_in(wanted, known)
+    if rows.null_count:
+        raise InputError("The true outcomes do not cover everybody in the cohort. Add the rest.")
+    return truth["interval"].to_numpy(int)[rows.to_numpy()]
+
+
 def _thresholds(lowest: float, highest: float) -> np.ndarray:
     # Rounded, so that a score of exactly 0.15 is at the threshold 0.15 and not just under it.
     return np.unique([float(f"{t:.10g}") for t in np.linspace(lowest, highest, THRESHOLDS)])
@@ -159,11 +172,3 @@ def _existing_score(covariates: pd.DataFrame, column: str) -> np.ndarray:
             "everybody. Divide percentages by 100, and convert points or bands to risks."
         )
     return score.to_numpy(float)
-
-
-def _truth_by_interval(truth: pd.DataFrame, panel: Panel) -> np.ndarray:
-    interval = truth["interval"].set_axis(truth["id"].astype(str)).reindex(panel.ids.astype(str))
-    if interval.isna().any():
-        raise InputError("The true outcomes do not cover everybody in the cohort. Add the rest.")
-    during_follow_up = np.where(interval <= panel.followed, interval, 0)
-    return during_follow_up[:, None] == np.arange(1, panel.intervals + 1)
