@@ -1,9 +1,10 @@
+from underdx.workflow.job import Job, run
+
 from underdx.cohort.panel import Panel
 from underdx.hmm.diagnostics.review import review_fit
 from underdx.hmm.model import FittedModel
 from underdx.notices import save_notices
 from underdx.storage import write_csv
-from underdx.workflow.job import Job, run
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,9 @@
+from underdx.workflow.job import Job, run
+
 from underdx.cohort.panel import Panel
 from underdx.hmm.fitting import fit
 from underdx.hmm.specification import Specification
 from underdx.storage import write_json
-from underdx.workflow.job import Job, run
 
 
 def main(job: Job) -> None:

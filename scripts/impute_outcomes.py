@@ -1,10 +1,11 @@
+from underdx.workflow.job import Job, run
+
 from underdx.cohort.panel import Panel
 from underdx.hmm.counterfactual import Imputer, outcome_stream
 from underdx.hmm.diagnostics.overlap import overlap
 from underdx.hmm.model import FittedModel
 from underdx.notices import save_notices
 from underdx.storage import write_csv, write_parquet
-from underdx.workflow.job import Job, run
 
 
 def main(job: Job) -> None:

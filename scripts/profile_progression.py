@@ -1,9 +1,10 @@
+from underdx.workflow.job import Job, run
+
 from underdx.cohort.panel import Panel
 from underdx.hmm.model import FittedModel
 from underdx.notices import save_notices
 from underdx.prediction.robustness import Correction, progression_profile
 from underdx.storage import read_csv, write_csv
-from underdx.workflow.job import Job, run
 
 
 def main(job: Job) -> None:

@@ -7,16 +7,18 @@ CORRECTION = lambda wildcards: {
 rule fit_model:
     """Fit the hidden Markov model from several starting points."""
     input:
-        panel=PRIVATE + "/panel",
+        panel=f"{PRIVATE}/panel",
     output:
-        model=PRIVATE + "/model.json",
-        fit=PRIVATE + "/fit.json",
+        model=f"{PRIVATE}/model.json",
+        fit=f"{PRIVATE}/fit.json",
     log:
-        PRIVATE + "/logs/fit_model.log",
+        f"{PRIVATE}/logs/fit_model.log",
     benchmark:
-        PRIVATE + "/benchmarks/fit_model.tsv"
+        f"{PRIVATE}/benchmarks/fit_model.tsv"
+    group:
+        "fit"
     conda:
-        "../../envs/model.yaml"
+        by_engine(compiled="../../envs/model.yaml", torch="../../envs/torch.yaml")
     threads: 2
     resources:
         mem_mb=memory("fit_model"),
@@ -31,20 +33,22 @@ rule fit_model:
 rule diagnose_fit:
     """Standard errors, identification, goodness of fit and prevalence."""
     input:
-        panel=PRIVATE + "/panel",
-        model=PRIVATE + "/model.json",
+        panel=f"{PRIVATE}/panel",
+        model=f"{PRIVATE}/model.json",
     output:
-        information=PRIVATE + "/tables/information.csv",
-        starts=PRIVATE + "/tables/starts.csv",
-        goodness_of_fit=PRIVATE + "/tables/goodness_of_fit.csv",
-        prevalence=PRIVATE + "/tables/prevalence.csv",
-        notices=PRIVATE + "/notices/diagnostics.json",
+        information=f"{PRIVATE}/tables/information.csv",
+        starts=f"{PRIVATE}/tables/starts.csv",
+        goodness_of_fit=f"{PRIVATE}/tables/goodness_of_fit.csv",
+        prevalence=f"{PRIVATE}/tables/prevalence.csv",
+        notices=f"{PRIVATE}/notices/diagnostics.json",
     log:
-        PRIVATE + "/logs/diagnose_fit.log",
+        f"{PRIVATE}/logs/diagnose_fit.log",
     benchmark:
-        PRIVATE + "/benchmarks/diagnose_fit.tsv"
+        f"{PRIVATE}/benchmarks/diagnose_fit.tsv"
+    group:
+        "fit"
     conda:
-        "../../envs/model.yaml"
+        by_engine(compiled="../../envs/model.yaml", torch="../../envs/torch.yaml")
     threads: 1
     resources:
         mem_mb=memory("diagnose_fit"),
@@ -60,19 +64,21 @@ rule diagnose_fit:
 rule impute_outcomes:
     """Work out who would have been diagnosed under the reference group's testing."""
     input:
-        panel=PRIVATE + "/panel",
-        model=PRIVATE + "/model.json",
+        panel=f"{PRIVATE}/panel",
+        model=f"{PRIVATE}/model.json",
     output:
-        outcomes=PRIVATE + "/outcomes.parquet",
-        imputation=PRIVATE + "/imputation.parquet",
-        counts=PRIVATE + "/tables/counterfactual.csv",
-        notices=PRIVATE + "/notices/counterfactual.json",
+        outcomes=f"{PRIVATE}/outcomes.parquet",
+        imputation=f"{PRIVATE}/imputation.parquet",
+        counts=f"{PRIVATE}/tables/counterfactual.csv",
+        notices=f"{PRIVATE}/notices/counterfactual.json",
     log:
-        PRIVATE + "/logs/impute_outcomes.log",
+        f"{PRIVATE}/logs/impute_outcomes.log",
     benchmark:
-        PRIVATE + "/benchmarks/impute_outcomes.tsv"
+        f"{PRIVATE}/benchmarks/impute_outcomes.tsv"
+    group:
+        "fit"
     conda:
-        "../../envs/model.yaml"
+        "../../envs/formulas.yaml"
     threads: 1
     resources:
         mem_mb=memory("impute_outcomes"),
@@ -89,18 +95,20 @@ rule impute_outcomes:
 rule profile_progression:
     """Refit at fixed rates of progression, and follow the corrected incidence."""
     input:
-        panel=PRIVATE + "/panel",
-        model=PRIVATE + "/model.json",
-        information=PRIVATE + "/tables/information.csv",
+        panel=f"{PRIVATE}/panel",
+        model=f"{PRIVATE}/model.json",
+        information=f"{PRIVATE}/tables/information.csv",
     output:
-        profile=PRIVATE + "/tables/profile.csv",
-        notices=PRIVATE + "/notices/profile.json",
+        profile=f"{PRIVATE}/tables/profile.csv",
+        notices=f"{PRIVATE}/notices/profile.json",
     log:
-        PRIVATE + "/logs/profile_progression.log",
+        f"{PRIVATE}/logs/profile_progression.log",
     benchmark:
-        PRIVATE + "/benchmarks/profile_progression.tsv"
+        f"{PRIVATE}/benchmarks/profile_progression.tsv"
+    group:
+        "refit"
     conda:
-        "../../envs/model.yaml"
+        by_engine(compiled="../../envs/model.yaml", torch="../../envs/torch.yaml")
     threads: 1
     resources:
         mem_mb=memory("profile_progression"),
@@ -116,17 +124,19 @@ rule profile_progression:
 rule vary_assumptions:
     """Refit over the grid of test sensitivities and progression ratios."""
     input:
-        panel=PRIVATE + "/panel",
-        model=PRIVATE + "/model.json",
+        panel=f"{PRIVATE}/panel",
+        model=f"{PRIVATE}/model.json",
     output:
-        sensitivity=PRIVATE + "/tables/sensitivity.csv",
-        notices=PRIVATE + "/notices/sensitivity.json",
+        sensitivity=f"{PRIVATE}/tables/sensitivity.csv",
+        notices=f"{PRIVATE}/notices/sensitivity.json",
     log:
-        PRIVATE + "/logs/vary_assumptions.log",
+        f"{PRIVATE}/logs/vary_assumptions.log",
     benchmark:
-        PRIVATE + "/benchmarks/vary_assumptions.tsv"
+        f"{PRIVATE}/benchmarks/vary_assumptions.tsv"
+    group:
+        "refit"
     conda:
-        "../../envs/model.yaml"
+        by_engine(compiled="../../envs/model.yaml", torch="../../envs/torch.yaml")
     threads: 1
     resources:
         mem_mb=memory("vary_assumptions"),

@@ -43,12 +43,11 @@ def emissions(rates: Rates, histories: np.ndarray) -> np.ndarray:
 
 def advance(rates: Rates, interval: int, state: np.ndarray) -> np.ndarray:
     """Carry the state of the interval before into this one: equation 1."""
-    moving = state[:-1].copy()
-    moving[0] *= rates.hazard[interval]
-    moving[1:] *= rates.progression
-    carried = state.copy()
-    carried[:-1] -= moving
-    carried[1:] += moving
+    carried = np.zeros_like(state)
+    for k, chance in enumerate((rates.hazard[interval], *rates.progression)):
+        carried[k] += state[k] * (1 - chance)
+        carried[k + 1] = state[k] * chance
+    carried[-1] += state[-1]
     return carried
 
 
@@ -69,11 +68,9 @@ def backward(rates: Rates, emitted: np.ndarray, evidence: np.ndarray) -> np.ndar
     later = np.ones_like(emitted)
     for t in range(len(emitted) - 1, 0, -1):
         ahead = emitted[t] * later[t] / evidence[t]
-        change = ahead[1:] - ahead[:-1]
-        change[0] *= rates.hazard[t]
-        change[1:] *= rates.progression
-        ahead[:-1] += change
-        later[t - 1] = ahead
+        for k, chance in enumerate((rates.hazard[t], *rates.progression)):
+            later[t - 1, k] = (1 - chance) * ahead[k] + chance * ahead[k + 1]
+        later[t - 1, -1] = ahead[-1]
     return later
 
 

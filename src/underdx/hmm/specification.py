@@ -43,16 +43,15 @@ class Specification:
                 f"Use one of {', '.join(stages[1:])}."
             )
         entry_stage = str(model["entry_stage"])
-        return cls(
-            **{"entry_prevalence": None, "max_iterations": None}
-            | model
-            | {
-                "stages": tuple(stages),
-                "late_from": late_from,
-                "entry_stage": None if entry_stage == "0" else entry_stage,
-                "sensitivity": _by_stage(model["sensitivity"], stages),
-            }
+        model.update(
+            stages=tuple(stages),
+            late_from=late_from,
+            entry_prevalence=model.get("entry_prevalence"),
+            entry_stage=None if entry_stage == "0" else entry_stage,
+            sensitivity=_by_stage(model["sensitivity"], stages),
+            max_iterations=model.get("max_iterations"),
         )
+        return cls(**model)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Specification:

@@ -111,7 +111,11 @@ def sensitivity_analysis(
     grid: Mapping[str, Any],
     threads: int = 1,
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Each group's corrected incidence over a study's ``sensitivity_analysis`` grid."""
+    """Each group's corrected incidence over a study's ``sensitivity_analysis`` grid.
+
+    The refits' likelihoods are not given. They cannot be compared, because perfect tests drop
+    negative tests that imperfect ones keep.
+    """
     measure = _Incidence(panel, correction)
     attribute = grid["attribute"]
     marked = with_progression_group(panel, attribute, correction.reference[attribute])
@@ -129,7 +133,6 @@ def sensitivity_analysis(
                 "test_sensitivity": float(sensitivity),
                 "progression_ratio": float(ratio),
                 "converged": refit is not None,
-                "log_likelihood": refit.log_likelihood if refit else np.nan,
                 "group": name,
                 "recorded": recorded,
                 "corrected": corrected.get(name, np.nan),

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from underdx.cohort.panel import ENDED, NEGATIVE
+from underdx.cohort.subgroups import EVERYBODY
 from underdx.hmm.model import FittedModel
 from underdx.hmm.posterior import batches, emissions, forward
 from underdx.hmm.problem import Problem
@@ -23,14 +24,18 @@ FAMILY_LEVEL = 0.01
 MATERIAL = 0.1
 
 _WHERE = {
-    "interval": "in interval {}",
-    "subgroup": "in the group {}",
-    "since_negative": "where the intervals since the last negative test are {}",
+    "overall": "overall",
+    "interval": "in interval{s} {names}",
+    "subgroup": "in the group {names}",
+    "since_negative": "where the intervals since the last negative test are {names}",
 }
 _FIXES = {
+    ("overall", "negative_test"): "Try model.tied false, or model.sensitivity under 1.",
+    ("overall", "diagnosis"): "People with early disease may not be tested like people with "
+    "none. Try model.tied false.",
     ("interval", "negative_test"): "Testing changes over time or follows a schedule, and the "
     "model assumes that it does not. Try intervals as long as the schedule's, or fewer of them.",
-    ("interval", "diagnosis"): "Try model.hazard piecewise, model.entry_prevalence, or intervals "
+    ("interval", "diagnosis"): "Try a freer model.hazard, model.entry_prevalence, or intervals "
     "as long as any testing schedule's.",
     ("subgroup", "negative_test"): "Try that attribute, or an interaction, in model.testing.",
     ("subgroup", "diagnosis"): "Try that attribute in model.onset or model.progression.",
@@ -96,13 +101,18 @@ def goodness_of_fit(
 
 def misfit_notices(table: pd.DataFrame) -> list[Notice]:
     cells = table[table["misfit"]]
+    # A subgroup that is off in the same way as everybody adds nothing.
+    overall = cells[cells["level"] == EVERYBODY].assign(by="overall")
+    direction = cells["event"].map(np.sign(overall.set_index("event")["z"]))
+    repeats = (cells["by"] == "subgroup") & (np.sign(cells["z"]) == direction)
+    cells = pd.concat([overall, cells[~repeats]])
     group = cells["level"].where(cells["by"] == "subgroup", "")
     notices = []
     for (by, event, name), rows in cells.groupby(["by", "event", group], sort=False):
         sides = {"more": rows["level"][rows["z"] > 0], "fewer": rows["level"][rows["z"] < 0]}
         found = ", and ".join(
             f"{side} {'diagnoses' if event == 'diagnosis' else 'negative tests'} than it expects "
-            + _WHERE[by].format(listed(list(levels)))
+            + _WHERE[by].format(names=listed(list(levels)), s="s" * (len(levels) > 1))
             for side, levels in sides.items()
             if len(levels)
         )

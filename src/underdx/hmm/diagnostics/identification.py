@@ -21,6 +21,8 @@ WEAK = 1.0
 DISAGREEMENT = 0.1
 
 _AT_AN_EDGE = {
+    "weibull_shape": "weibull_scale then means nothing. Many people seem to enter with the "
+    "disease: try model.entry_prevalence.",
     "baseline": "Try model.hazard spline or weibull, or longer intervals.",
     "testing_late": "If tests follow a schedule, try intervals as long as the schedule's.",
     "entry_stage": "If all cases at entry are early, set model.entry_stage to 0.",
@@ -71,9 +73,10 @@ def _boundaries(model: FittedModel) -> list[Notice]:
     for block in dict.fromkeys(row.block for row in edges if not row.column):
         rates = [row for row in edges if row.block == block and not row.column]
         named = listed([f"{row.name} ({row.value:.0f})" for row in rates])
+        advice = _AT_AN_EDGE.get(rates[0].name) or _AT_AN_EDGE.get(block)
         text = (
             f"{named} {'lies' if len(rates) == 1 else 'lie'} on a boundary, where no standard "
-            f"error exists. {_AT_AN_EDGE.get(block, 'Try a shorter model.testing.')}"
+            f"error exists. {advice or 'Try a shorter model.testing.'}"
         )
         notices.append(Notice("boundary", text))
     return notices

@@ -52,13 +52,17 @@ def parameter_table(model: FittedModel, problem: Problem, covariance: np.ndarray
     for row, error, lost in zip(rows, errors, unknowable, strict=True):
         error = np.nan if row.boundary or lost else error
         stretch = {"identity": 1, "log": row.value, "logit": row.value * (1 - row.value)}
+        reach = ndtri(0.975) * error
+        limits = row.unlink(row.linked - reach), row.unlink(row.linked + reach)
+        if row.link == "log" and error > 1:  # too near 0 for the log scale to mean anything
+            limits = 0.0, row.value * (1 + reach)
         table.append(
             {
                 "parameter": row.name,
                 "estimate": row.value,
                 "standard_error": error * stretch[row.link],
-                "lower": row.unlink(row.linked - ndtri(0.975) * error),
-                "upper": row.unlink(row.linked + ndtri(0.975) * error),
+                "lower": limits[0],
+                "upper": limits[1],
                 "scale": row.scale,
                 "column": row.column,
                 "block": row.block,

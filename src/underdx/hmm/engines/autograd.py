@@ -6,6 +6,7 @@ from torch.nn.functional import softplus
 
 from underdx.cohort.panel import ENDED, NEGATIVE, UNTESTED
 from underdx.hmm.engines.interface import Optimum
+from underdx.hmm.estimates import on_boundary
 from underdx.hmm.problem import Problem
 from underdx.hmm.rates import HAZARD_CEILING
 from underdx.hmm.structure import ABSENT, ONSET
@@ -20,6 +21,8 @@ RESTART_GAIN = 1e-5
 class TorchEngine:
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         torch.set_num_threads(threads)
+        # The first optimiser imports much of torch, which should not count as time spent fitting.
+        torch.optim.LBFGS([torch.zeros(1)])
         self.problem = problem
         self.structure = problem.structure
         counted = np.flatnonzero(problem.weights > 0)
@@ -50,8 +53,9 @@ class TorchEngine:
             if t:  # Equation 1.
                 chances = [hazard[t], *(rate[index] for index in structure.progression)]
                 moving = [state * chance for state, chance in zip(states, chances, strict=False)]
-                for k, moved in enumerate(moving):
-                    states[k], states[k + 1] = states[k] - moved, states[k + 1] + moved
+                staying = [s * (1 - chance) for s, chance in zip(states, chances, strict=False)]
+                staying.append(states[-1])
+                states = [staying[0], *map(torch.add, staying[1:], moving)]
             joint = [state * chance[t] for state, chance in zip(states, emitted, strict=True)]
             evidence = sum(joint[1:], joint[0])
             total = total + torch.log(evidence)
@@ -64,13 +68,25 @@ class TorchEngine:
         return value.item(), torch.autograd.grad(value, point)[0].numpy()
 
     def maximise(self, start: np.ndarray, warm: bool = False) -> Optimum:
-        free = self._unconstrained(start)
+        optima = [self._climb(start, 0)]
+        first, late = optima[0], self.problem.late_floor
+        # L-BFGS can overshoot onto the plateau by a boundary, so it tries again from inside.
+        if first.converged and on_boundary(self.structure, first.theta).any():
+            optima.append(self._climb(first.theta, 0))
+        # The highest early rate has a kink wherever two people tie for it, and L-BFGS stalls there.
+        if first.converged and late and late.binds(first.theta):
+            for softness in (1e-2, 1e-3, 1e-4, 1e-6):
+                optima.append(self._climb(optima[-1].theta, softness))
+        return max(optima, key=lambda optimum: (optimum.converged, optimum.log_likelihood))
+
+    def _climb(self, start: np.ndarray, softness: float) -> Optimum:
+        free = self._unconstrained(start, softness)
         people = self.weights.sum().item()
         limit = self.structure.specification.max_iterations or MAX_ITERATIONS
 
         def loss() -> torch.Tensor:
             free.grad = None
-            value = -self.log_likelihood(self._constrained(free)) / people
+            value = -self.log_likelihood(self._constrained(free, softness)) / people
             if not torch.isfinite(value):  # The line search needs a number to back away from.
                 value = 1e6 + 0 * free.sum()
             value.backward()
@@ -89,7 +105,7 @@ class TorchEngine:
             optimiser.step(loss)
             iterations += max(optimiser.state[free]["n_iter"], 1)
             with torch.no_grad():
-                theta = self._constrained(free)
+                theta = self._constrained(free, softness)
                 gain, best = -best, self.log_likelihood(theta).item()
             if not gain + best > RESTART_GAIN:
                 break
@@ -115,27 +131,33 @@ class TorchEngine:
         table = torch.stack(rows).expand(-1, len(self.weights))
         return table.gather(0, self.results).unbind()
 
-    def _floors(self, theta: torch.Tensor) -> dict[int, torch.Tensor]:
+    def _floors(self, theta: torch.Tensor, softness: float) -> dict[int, torch.Tensor]:
         """The least value of each constrained parameter, given the others."""
         lower = self.problem.lower
         floors = {int(i): torch.tensor(lower[i]) for i in np.flatnonzero(np.isfinite(lower))}
-        if late := self.problem.late_floor:
+        late = self.problem.late_floor
+        if late and softness:
+            each = (torch.from_numpy(late.loadings) @ theta) @ self.matrix
+            floors[late.level] = softness * torch.logsumexp(each / softness, 0)
+        elif late:
             floors[late.level] = torch.from_numpy(late.highest(theta.detach().numpy())) @ theta
         return floors
 
-    def _constrained(self, free: torch.Tensor) -> torch.Tensor:
+    def _constrained(self, free: torch.Tensor, softness: float) -> torch.Tensor:
         theta = free.clone()
-        for index, floor in self._floors(free).items():
+        for index, floor in self._floors(free, softness).items():
             theta[index] = floor + softplus(free[index])
         return theta
 
-    def _unconstrained(self, theta: np.ndarray) -> torch.Tensor:
+    def _unconstrained(self, theta: np.ndarray, softness: float) -> torch.Tensor:
         """A start on a boundary is pulled in, since the gradient vanishes out there."""
         size = self.structure.basis.shape[1]
         free = torch.tensor(theta)
-        free[size:] = free[size:].clamp(-6, 6)
+        for indices in filter(None, self.structure.predictors[1:]):
+            if (largest := free[indices].abs().max()) > 6:
+                free[indices] *= 3 / largest
         if self.structure.specification.hazard != "weibull":
             free[:size] = free[:size].clamp(min=free[:size].max() - 4)
-        for index, floor in self._floors(free).items():
+        for index, floor in self._floors(free, softness).items():
             free[index] = torch.log(torch.expm1((free[index] - floor).clamp(min=0.05)))
         return free.requires_grad_()

@@ -15,6 +15,8 @@ from underdx.hmm.problem import Problem
 MAX_ITERATIONS = 300
 # Partial sums cover the same people on any number of threads, so results do not depend on it.
 CHUNK = 32 * TILE * LANES
+# The long way from a cold start is covered on the cases and a sample of everybody else.
+PILOT_SAMPLE, PILOT_SHARE, PILOT_TOLERANCE = 4096, 16, 0.5
 
 
 class CompiledEngine:
@@ -53,6 +55,9 @@ class CompiledEngine:
     ) -> Optimum:
         """The parameters in ``held`` keep their starting values."""
         limit = self.problem.structure.specification.max_iterations or MAX_ITERATIONS
+        if not warm and (sample := _pilot_sample(self.problem)):
+            slope = CompiledEngine(sample, self.threads).slope
+            start = climb(slope, sample, start, held, limit, PILOT_TOLERANCE).theta
         return climb(self.slope, self.problem, start, held, limit)
 
     def _sum(self, chunks: list[Cohort], theta: np.ndarray, with_products: bool) -> np.ndarray:
@@ -66,6 +71,17 @@ class CompiledEngine:
         return sum(spread(work, chunks), np.zeros((len(theta) + 1, len(theta) + 1)))
 
 
+def _pilot_sample(problem: Problem) -> Problem | None:
+    case = problem.histories.max(axis=0) > 0
+    every = min(len(case) // PILOT_SAMPLE, PILOT_SHARE)
+    if every < 4 or case.mean() > 0.25:
+        return None
+    chosen = case.copy()
+    chosen[::every] = True
+    people = np.flatnonzero(chosen)
+    return problem.take(people, problem.weights[people] * np.where(case[people], 1, every))
+
+
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
@@ -73,7 +89,7 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 def _chunks(problem: Problem) -> list[Cohort]:
     """The last tile is a copy, padded with weightless people."""
-    arrays = (
+    arrays: tuple[np.ndarray, np.ndarray, np.ndarray] = (
         np.ascontiguousarray(problem.matrix, dtype=np.float64),
         np.ascontiguousarray(problem.histories, dtype=np.int8),
         np.ascontiguousarray(problem.weights, dtype=np.float64),

@@ -23,9 +23,9 @@ class Coordinates:
         size = structure.basis.shape[1]
         if structure.specification.hazard == "piecewise":
             self.low[:size] = np.log(np.exp(start[:size]).mean()) - 1
-        for index, parameter in enumerate(structure.parameters):
-            if parameter.feature:
-                continue
+        # With covariates, a boundary is for some people only, and lies straight along the link.
+        for (index,) in (indices for indices in structure.predictors[1:] if len(indices) == 1):
+            parameter = structure.parameters[index]
             if parameter.block in _BOTH_ENDS:
                 self.low[index] = LOW_BEND
             if parameter.block in (*_BOTH_ENDS, "testing_late"):

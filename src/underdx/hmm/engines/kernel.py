@@ -26,6 +26,9 @@ from underdx.hmm.engines.lanes import (
 )
 from underdx.hmm.rates import HAZARD_CEILING
 from underdx.hmm.structure import ABSENT, ONSET
+from underdx.workflow.kernel_cache import use_kernel_cache
+
+use_kernel_cache()
 
 TILE = 8  # sets of LANES people whose gradients are held at once
 RESCALE_EVERY = 16  # intervals; no product of this many probabilities underflows
@@ -110,19 +113,19 @@ def _forward(work: Work, wiring: Wiring) -> tuple[Lanes, Lanes]:
             # At entry everybody arrives at state 0 and may pass through several (equation 3).
             here = get(work.past, row - last - 1 + state) if t else arriving
             if state == last:
-                leaving = spread(0.0)
+                chance = spread(0.0)
             elif state:
                 steps = wiring.progression if t else wiring.beyond_at_entry
-                leaving = here * get(work.rate, steps[state - 1])
+                chance = get(work.rate, steps[state - 1])
             elif t or wiring.prevalence == ABSENT:
-                leaving = here * get(work.hazard, t)
+                chance = get(work.hazard, t)
             else:
-                leaving = get(work.rate, wiring.prevalence)
-            staying = here - leaving + arriving if t else here - leaving
+                chance = get(work.rate, wiring.prevalence)
+            staying = here * (1.0 - chance) + (arriving if t else spread(0.0))
             emitted = _emit(work, wiring, result, state)
             put(work.emitted, row + state, emitted)
             put(work.past, row + state, staying * emitted)
-            arriving = leaving
+            arriving = here * chance
         if t % RESCALE_EVERY == RESCALE_EVERY - 1:
             evidence = _sum(work.past, row, last + 1)
             logged += log(evidence)
@@ -168,9 +171,8 @@ def _backward(work: Work, wiring: Wiring, seed: Lanes) -> None:
             else:
                 predictor = wiring.progression[state - 1] if state else ONSET
                 chance = get(work.rate, predictor) if state else get(work.hazard, t)
-                change = chance * (above - ahead)
-                put(work.later, state, ahead + change)
-                slope = get(work.past, row - last - 1 + state) * change
+                put(work.later, state, ahead * (1.0 - chance) + above * chance)
+                slope = get(work.past, row - last - 1 + state) * chance * (above - ahead)
                 if state:
                     _add(work.slope, predictor, slope * (1.0 - chance))
                 else:
@@ -255,7 +257,7 @@ def _chain(work: Work, wiring: Wiring, cohort: Cohort, person: int, part: int) -
 
 
 # Without Numba's runtime, which would count references to every array in the inner loops.
-@njit(_nrt=False, error_model="numpy")
+@njit(_nrt=False, error_model="numpy")  # type: ignore[call-overload]
 def _sweep(
     work: Work, wiring: Wiring, cohort: Cohort, point: Point, with_products: bool, sums: np.ndarray
 ) -> None:

@@ -11,12 +11,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 32
 
+intrinsic: Any = extending.intrinsic  # its stubs keep the typing context, which callers omit
 Lanes = Any  # in annotations: the type exists only in compiled code
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)

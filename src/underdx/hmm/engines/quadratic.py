@@ -22,7 +22,7 @@ def best_step(
     lengths = np.linalg.norm(normals, axis=1)
     distances = shortfall / lengths
     unit = distances.max()
-    system = np.vstack([normals.T / lengths, np.maximum(distances / unit, -1e6)])
+    system = np.vstack([normals.T / lengths, np.maximum(distances, -1e6 * unit) / unit])
     target = np.zeros(len(system))
     target[-1] = 1
     residual = system @ nnls(system, target, maxiter=100 * len(rows))[0] - target

@@ -1,0 +1,163 @@
+"""The method for notebooks. Its results are exact and row-level: no disclosure control applies."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from underdx.cohort.build import Cohort, build_panel
+from underdx.cohort.panel import ENDED
+from underdx.config import load_schema, resolve_study
+from underdx.errors import InputError
+from underdx.hmm import fitting
+from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.overlap import overlap
+from underdx.hmm.diagnostics.review import review_fit
+from underdx.hmm.model import FittedModel
+from underdx.hmm.posterior import emissions, forward, smoothed
+from underdx.hmm.problem import Problem
+from underdx.hmm.reference import at_reference
+from underdx.hmm.specification import Specification
+from underdx.notices import Notice
+from underdx.prediction.analysis import Validation, validate
+from underdx.prediction.robustness import Correction, progression_profile, sensitivity_analysis
+from underdx.records.tables import from_frames
+
+
+class DiagnosticWarning(UserWarning):
+    """Something that the report of a workflow run would list among its warnings."""
+
+
+def fit(
+    people: pd.DataFrame,
+    events: pd.DataFrame,
+    *,
+    seed: int = 1,
+    threads: int = 1,
+    source: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Analysis:
+    """Fit the hidden Markov model to two tables.
+
+    ``settings`` are the config keys of a study and of its ``model``, side by side; ``onset``,
+    ``testing`` and ``reference`` are required. ``source`` maps column names and result labels.
+    """
+    model = dict(settings.pop("model", {}))
+    for key in set(settings) & set(load_schema("model")["properties"]):
+        model[key] = settings.pop(key)
+    study = resolve_study({**settings, "model": model})
+    cohort = build_panel(from_frames(people, events, study, source), study, seed)
+    panel = cohort.panel
+    at_reference(panel.covariates, study["reference"])  # fail before the fit, not after it
+    specification = Specification.from_settings(study["model"], panel.stages)
+    fitted = fitting.fit(panel, specification, threads=threads)
+    tables, notices = review_fit(
+        fitted, panel, study["subgroups"], study["washout_months"], threads
+    )
+    notices = cohort.notices + notices
+    _warn(notices)
+    return Analysis(
+        study, seed, cohort, fitted, tables, notices, _own_ids(people, source, panel.ids)
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    study: Mapping[str, Any]
+    seed: int
+    cohort: Cohort  # its `flow` counts every exclusion
+    model: FittedModel
+    tables: dict[str, pd.DataFrame]  # information, starts, goodness_of_fit, prevalence
+    notices: list[Notice]
+    ids: np.ndarray  # of the people in the cohort
+
+    def __repr__(self) -> str:
+        return (
+            f"<Analysis of {self.model.people:,} people: log-likelihood "
+            f"{self.model.log_likelihood:,.2f}, {len(self.notices)} warnings>"
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [notice.sentence() for notice in self.notices]
+
+    def summary(self) -> pd.DataFrame:
+        """The parameters, with 95% intervals from the information matrix."""
+        columns = ["estimate", "standard_error", "lower", "upper", "scale", "boundary"]
+        return self.tables["information"].set_index("parameter")[columns]
+
+    def impute(
+        self, reference: Mapping[str, Any] | None = None, imputation: str | None = None
+    ) -> pd.DataFrame:
+        """Each person's recorded and counterfactual outcome. The defaults are the study's."""
+        reference = reference or self.study["reference"]
+        method = imputation or self.study["imputation"]
+        changed = {"model": self.study["model"], "reference": reference, "imputation": method}
+        resolve_study(changed)
+        imputer = Imputer(self.model, self.cohort.panel, reference, method)
+        imputed = imputer.impute(outcome_stream(self.seed))
+        _warn(overlap(imputer, imputed, reference)[1])
+        return imputed.outcomes(self.cohort.panel).assign(id=self.ids)
+
+    def stages(self, given: str = "all") -> pd.DataFrame:
+        """Each stage's probability in each interval at risk.
+
+        ``given`` is ``all`` of the history (smoothed), or the ``past`` up to then (filtered).
+        """
+        if given not in ("all", "past"):
+            raise InputError(f"given is '{given}'. Use 'all' or 'past'.")
+        panel = self.cohort.panel
+        histories = Problem.rebuild(panel, self.model.structure).histories
+        rates = self.model.rates(panel.covariates)
+        if given == "all":
+            chances = smoothed(rates, histories)
+        else:
+            chances = forward(rates, emissions(rates, histories)).filtered
+        person, interval = np.nonzero(panel.results != ENDED)
+        table = pd.DataFrame(chances[interval, :, person], columns=["no_disease", *panel.stages])
+        keys = pd.DataFrame({"id": self.ids[person], "interval": interval + 1})
+        return pd.concat([keys, table], axis=1)
+
+    def validate(self) -> Validation:
+        """Train the three risk models, and validate them over the study's ``bootstraps``."""
+        found = validate(self.model, self.cohort.panel, self.study, self.seed)
+        _warn(found.notices)
+        return found
+
+    def profile(self) -> pd.DataFrame:
+        """The profile likelihood of progression, and the corrected incidence along it."""
+        error = self.summary().loc["progression", "standard_error"]
+        table, notices = progression_profile(self.model, self.cohort.panel, self._correction, error)
+        _warn(notices)
+        return table
+
+    def sensitivity(self) -> pd.DataFrame:
+        """The corrected incidence over the study's ``sensitivity_analysis`` grid."""
+        grid = self.study["sensitivity_analysis"]
+        table, notices = sensitivity_analysis(self.model, self.cohort.panel, self._correction, grid)
+        _warn(notices)
+        return table
+
+    @property
+    def _correction(self) -> Correction:
+        keys = ("reference", "imputation", "subgroups", "censoring")
+        return Correction(**{key: self.study[key] for key in keys}, seed=self.seed)
+
+
+def _own_ids(people: pd.DataFrame, source: Mapping[str, Any] | None, ids: np.ndarray) -> np.ndarray:
+    """Ids are text inside underdx. Numbers go back as numbers, so that a merge works."""
+    wanted = (source or {}).get("columns", {}).get("id", "id").strip().casefold()
+    for name, kind in people.dtypes.items():
+        if str(name).strip().casefold() == wanted and pd.api.types.is_numeric_dtype(kind):
+            return pd.to_numeric(pd.Series(ids)).astype(kind).to_numpy()
+    return ids
+
+
+def _warn(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        warnings.warn(notice.sentence(), DiagnosticWarning, stacklevel=3)

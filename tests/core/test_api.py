@@ -1,0 +1,70 @@
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import underdx
+from underdx.layout import ROOT
+from underdx.simulation.example import example_frames
+
+MODEL = {"onset": "age + sex + diabetes", "testing": "age + sex + diabetes"}
+
+
+@pytest.fixture(scope="module")
+def frames():
+    return example_frames(3000)
+
+
+@pytest.fixture(scope="module")
+def analysis(frames):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return underdx.fit(*frames, **MODEL, reference={"diabetes": 1}, hazard="weibull")
+
+
+def test_the_outcome_merges_with_the_callers_table(frames, analysis):
+    merged = frames[0].merge(analysis.impute(), on="id")
+    assert len(merged) == analysis.model.people
+    with_diabetes = merged["diabetes"] == 1
+    assert (merged["p_counterfactual"] == merged["diagnosed"])[with_diabetes].all()
+    assert (merged["p_counterfactual"] > merged["diagnosed"])[~with_diabetes].mean() > 0.5
+
+
+def test_numeric_ids_come_back_as_numbers(frames):
+    people, events = frames
+    numbers = dict(zip(people["id"], range(10**18, 10**18 + len(people)), strict=True))
+    people, events = (table.assign(id=table["id"].map(numbers)) for table in (people, events))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ids = underdx.fit(people, events, **MODEL, reference={"diabetes": 1}).impute()["id"]
+    assert ids.isin(people["id"]).all()
+    assert ids.is_unique
+
+
+def test_filtered_and_smoothed_stages_meet_at_the_end_of_a_history(analysis):
+    smoothed, filtered = analysis.stages("all"), analysis.stages("past")
+    np.testing.assert_allclose(smoothed[["no_disease", "early", "late"]].sum(axis=1), 1)
+    last = [table.groupby("id").last() for table in (smoothed, filtered)]
+    np.testing.assert_allclose(*last, atol=1e-12)
+    assert not np.allclose(smoothed["early"], filtered["early"])
+
+
+def test_bad_settings_are_named(frames, analysis):
+    with pytest.raises(underdx.InputError, match="Did you mean 'intervals'"):
+        underdx.fit(*frames, **MODEL, reference={"diabetes": 1}, interval=5)
+    with pytest.raises(underdx.InputError, match="Use one of female, male"):
+        underdx.fit(*frames, **MODEL, reference={"sex": "man"})
+    with pytest.raises(underdx.InputError, match="imputation"):
+        analysis.impute(imputation="copuled")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_documented_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    page = (ROOT / "docs" / "python-api.md").read_text()
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(block, names)
+    assert names["outcomes"]["outcome"].sum() > names["outcomes"]["diagnosed"].sum()
+    assert names["model"].parameters() == names["analysis"].model.parameters()

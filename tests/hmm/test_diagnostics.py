@@ -1,0 +1,141 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logit
+
+from support.hmm import cohort, specification
+from underdx.cohort.panel import NEGATIVE, UNTESTED
+from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.overlap import overlap
+from underdx.hmm.diagnostics.refits import under_assumptions, with_progression_group
+from underdx.hmm.diagnostics.review import review_fit
+from underdx.hmm.fitting import fit
+from underdx.hmm.model import Start
+from underdx.prediction.robustness import Correction, progression_profile, sensitivity_analysis
+
+CORRECTION = Correction({"a": 0}, "coupled", ["a"], "1", 1)
+
+
+@pytest.fixture(scope="module")
+def sound():
+    panel, truth = cohort(60_000, 1)
+    model = fit(panel, specification(starts=4))
+    return panel, truth, model, *review_fit(model, panel, ["a"])
+
+
+def warnings(panel, kind, **settings):
+    notices = review_fit(fit(panel, specification(**settings)), panel, ["a"])[1]
+    return " ".join(notice.sentence() for notice in notices if notice.kind == kind)
+
+
+def overlap_warnings(model, panel, reference):
+    imputer = Imputer(model, panel, reference, "coupled")
+    return {
+        n.kind: n.count for n in overlap(imputer, imputer.impute(outcome_stream(1)), reference)[1]
+    }
+
+
+def test_a_sound_cohort_raises_no_warning(sound):
+    panel, _, model, tables, notices = sound
+    assert notices == []
+    assert overlap_warnings(model, panel, {"a": 0}) == {}
+    assert 0.6 < tables["goodness_of_fit"]["z"].std() < 1.3
+
+
+def test_every_breakdown_of_the_fit_adds_up_to_the_cohort(sound):
+    panel, table = sound[0], sound[3]["goodness_of_fit"]
+    sums = table[table["level"] != "all"].groupby(["event", "by"])["observed"].sum()
+    assert set(sums["diagnosis"]) == {panel.diagnosed.sum()}
+    assert set(sums["negative_test"]) == {(panel.results == NEGATIVE).sum()}
+    again = (panel.results[:, :-1] == NEGATIVE) & (panel.results[:, 1:] == NEGATIVE)
+    cell = table.query("by == 'since_negative' and level == '1' and event == 'negative_test'")
+    assert cell["observed"].item() == again.sum()
+
+
+def test_prevalence_matches_the_onset_that_was_simulated(sound):
+    panel, table = sound[0], sound[3]["prevalence"]
+    risk = np.exp(0.03 * (panel.covariates["x"] - 50) + 0.3 * panel.covariates["a"]).to_numpy()
+    ill = 1 - np.cumprod(1 - np.linspace(0.04, 0.02, 8)[:, None] * risk, axis=0).mean(axis=1)
+    everybody = table[table["group"] == "all"]
+    np.testing.assert_allclose(everybody.groupby("interval")["share"].sum(), ill, atol=0.012)
+    last = everybody.query("interval == 8 and status == 'diagnosed'")
+    assert last["count"].tolist() == np.bincount(panel.diagnosis_stage)[1:].tolist()
+
+
+def test_the_profile_agrees_with_the_standard_error(sound):
+    panel, _, model, tables, _ = sound
+    estimate, error = tables["information"].set_index("parameter").loc["progression"].iloc[:2]
+    table, notices = progression_profile(model, panel, CORRECTION, error)
+    profile = table[table["group"] == "all"]
+    z = (logit(profile["progression"]) - logit(estimate)) * estimate * (1 - estimate) / error
+    np.testing.assert_allclose(profile["deviance"], z**2, rtol=0.15, atol=1e-3)
+    assert notices == []
+
+
+def test_the_grid_finds_the_truth_at_the_true_assumptions():
+    panel, truth = cohort(100_000, 2, sensitivity=[0.7, 0.7], progression_a=np.log(2))
+    model = fit(panel, specification())
+    grid = {"attribute": "a", "test_sensitivity": [1, 0.7], "progression_ratio": [1, 2]}
+    table = sensitivity_analysis(model, panel, CORRECTION, grid)[0].query("group == 'a=1'")
+    true = truth[panel.covariates["a"] == 1].mean()
+    fitted = Imputer(model, panel, {"a": 0}, "coupled").impute(outcome_stream(1)).probability
+    assert table["corrected"].iloc[0] == pytest.approx(
+        fitted[panel.covariates["a"] == 1].mean(), 1e-4
+    )
+    assert (table["corrected"] - true).abs().argmin() == 3
+    assert table["corrected"].iloc[3] == pytest.approx(true, rel=0.02)
+    refit = under_assumptions(model, with_progression_group(panel, "a", 0), "a", 0.7, 2)
+    assert refit.parameters()["progression_assumed to progress differently"] == pytest.approx(
+        np.log(2)
+    )
+
+
+def test_boundaries_and_a_binding_constraint_are_named():
+    assert "late_at_entry (0)" in warnings(cohort(8000, 3, beyond=[0.0])[0], "boundary")
+    assert "testing_late is on a boundary" in warnings(cohort(8000, 3, late=0.05)[0], "constraint")
+
+
+def test_a_level_with_no_diagnosis_is_named_and_spoils_no_other_interval():
+    panel = cohort(8000, 4)[0]
+    rare = ~panel.diagnosed & (np.arange(len(panel)) < 100)
+    panel = replace(panel, covariates=panel.covariates.assign(rare=rare.astype(float)))
+    tables, notices = review_fit(fit(panel, specification(onset="x + a + rare")), panel)
+    assert any("onset_rare" in notice.text for notice in notices)
+    errors = tables["information"].set_index("parameter")["standard_error"]
+    assert np.isnan(errors["onset_rare"])
+    assert errors[["onset_x", "onset_a", "progression"]].lt(0.1).all()
+
+
+def test_a_weak_combination_is_named():
+    panel = cohort(1500, 5, sensitivity=[0.8, 0.8])[0]
+    text = warnings(panel, "weak", tied=False, sensitivity="estimate", late_testing="a")
+    assert "weakly identified" in text
+    assert "testing_" in text
+
+
+def test_misfit_is_found_by_subgroup_and_by_time_since_a_test():
+    panel = cohort(20_000, 6)[0]
+    assert "fewer negative tests than it expects in the group a=1" in warnings(
+        panel, "misfit", testing="x"
+    )
+    results = panel.results.copy()
+    results[:, 1:][(results[:, :-1] == NEGATIVE) & (results[:, 1:] == NEGATIVE)] = UNTESTED
+    assert "since the last negative test are 1" in warnings(
+        replace(panel, results=results), "misfit"
+    )
+
+
+def test_disagreeing_starts_are_reported(sound):
+    panel, _, model, *_ = sound
+    starts = (model.starts[0], Start(True, model.log_likelihood - 5, 0.61), Start(False, None, 0.1))
+    (notice,) = review_fit(replace(model, starts=starts), panel)[1]
+    assert "1 stopped at a lower maximum, with progression 0.61 and 1 did not" in notice.text
+
+
+def test_a_poor_reference_is_reported(sound):
+    panel, _, model, *_ = sound
+    assert overlap_warnings(model, panel, {"a": 1}) == {
+        "tested_more": (panel.covariates["a"] == 0).sum()
+    }
+    assert "few_at_reference" in overlap_warnings(model, panel, {"a": 0, "x": 85})

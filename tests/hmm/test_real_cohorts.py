@@ -1,0 +1,50 @@
+"""Two public cohorts, against the values of an independent fit."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import underdx
+
+FOLDER = os.environ.get("UNDERDX_COHORTS")
+pytestmark = [
+    pytest.mark.skipif(not FOLDER, reason="UNDERDX_COHORTS does not name the cohorts' folder"),
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+]
+BOTH = "age + sex + diabetes + hypertension"
+COHORTS = {
+    "low_hdl": (
+        {"onset": BOTH, "testing": BOTH, "reference": {"diabetes": 1, "hypertension": 1}},
+        (12_294, 845, 75, 17_363, -47_688.25, 1.66),
+        ["testing_late is on a boundary"],
+    ),
+    "transplant": (
+        {
+            "intervals": 12,
+            "onset": "age + sex + donor_age",
+            "testing": "age + sex",
+            "reference": {"sex": "male"},
+        },
+        (592, 128, 33, 932, -3_066.41, 1.00),
+        ["testing_late (1)", "late_at_entry (0)", "baseline_hazard_7 (0)"],
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "engine"),
+    [("low_hdl", "compiled"), ("transplant", "compiled"), ("transplant", "torch")],
+)
+def test_counts_likelihood_and_warnings(name, engine):
+    settings, (*counts, log_likelihood, ratio), named = COHORTS[name]
+    tables = (pd.read_csv(Path(FOLDER) / name / f"{table}.csv") for table in ("people", "events"))
+    analysis = underdx.fit(*tables, **settings, engine=engine, starts=1)
+    results, outcomes = analysis.cohort.panel.results, analysis.impute()
+    negative = (results == 0).sum() - analysis.model.mended
+    assert [len(results), (results == 1).sum(), (results == 2).sum(), negative] == counts
+    assert analysis.model.log_likelihood == pytest.approx(log_likelihood, abs=0.05)
+    assert round(outcomes["p_counterfactual"].sum() / outcomes["diagnosed"].sum(), 2) == ratio
+    for phrase in [*named, "The model misfits"]:
+        assert phrase in " ".join(analysis.warnings)
