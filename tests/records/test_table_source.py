@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -86,6 +88,11 @@ def test_an_end_under_another_name_is_not_ignored(tmp_path, name):
     assert np.isinf(read(tmp_path, people, columns={"end": None}).people["end"]).all()
 
 
+def test_rows_that_are_empty_in_every_column_read_are_counted(tmp_path):
+    found = read(tmp_path, events="id,time,result,note\n7,2012-01-01,late,\n,,,see above\n")
+    assert found.counts["Events rows that are empty, and skipped"] == 1
+
+
 def test_faulty_rows_are_counted(tmp_path):
     people = PEOPLE + "8,,2012-01-01,0,50,male,20,0\n9,2010-01-01,,,50,male,20,0\n"
     events = EVENTS + "99,2012-01-01,late\n,2012-01-01,late\n07,2012-01-01,late\n7,NA,late\n"
@@ -121,6 +128,7 @@ def test_faulty_rows_are_counted(tmp_path):
         ({"covariates": ["died"]}, "describes follow-up"),
         ({"covariates": ["End"]}, "is a date"),
         ({"missing_values": {"bmj": [-9]}}, "neither table has a column 'bmj'"),
+        ({"people": Path("{site}.csv")}, "cannot hold braces"),
         ({"encoding": "ansii"}, "not an encoding"),
     ],
 )

@@ -7,11 +7,13 @@ properties:
     description: "`tables`."
     enum: [tables]
   people:
-    description: Path of the table with a row for each person.
+    description: Path of the table with a row for each person. It cannot hold braces, which Snakemake reads as a wildcard.
     type: string
+    pattern: "^[^{}]*$"
   events:
-    description: Path of the table of dated tests and diagnoses.
+    description: Path of the table of dated tests and diagnoses. It cannot hold braces, which Snakemake reads as a wildcard.
     type: string
+    pattern: "^[^{}]*$"
   columns:
     description: Your names for the standard columns, where they differ. `null` says that there is no `start`, `end` or `died`.
     type: object

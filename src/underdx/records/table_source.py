@@ -101,6 +101,8 @@ class TableSource:
             raise InputError(f"{table.file} has a header but no rows. Export it again.")
         self.notes += table.notes
         self.header += table.header
+        if table.empty_rows:
+            self.counts[f"{unit.capitalize()} rows that are empty, and skipped"] = table.empty_rows
         self.flow.append(FlowStep(unit, f"Rows in the {unit} table", len(table)))
         return Sieve(unit, len(table), self.flow)
 
