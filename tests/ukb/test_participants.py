@@ -154,12 +154,14 @@ def test_every_withdrawal_list_is_applied_from_its_first_line(tmp_path):
     )
     assert dropped(records, "people") == {"Withdrawn": 5}
     assert events(records) == []
+    assert "The withdrawal list none.csv is empty." in records.notes
     assert records.counts["Withdrawn ids not in the participant table"] == 1
 
 
-def test_a_damaged_withdrawal_list_is_refused(tmp_path):
-    (tmp_path / "w.csv").write_text("1000001\n1.00001E+06\n")
-    with pytest.raises(InputError, match=r"w.csv, row 2: '1.00001E\+06' is not a participant id"):
+@pytest.mark.parametrize("damaged", ["1.00001E+06", "\uff11\uff12"])
+def test_a_damaged_withdrawal_list_is_refused(tmp_path, damaged):
+    (tmp_path / "w.csv").write_text(f"1000001\n{damaged}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"w.csv, row 2: '.*' is not a participant id"):
         extract(tmp_path, {1: {}}, withdrawals=str(tmp_path / "w.csv"))
 
 

@@ -114,6 +114,13 @@ def test_codes_are_text(tmp_path, listed, recorded, other):
     assert events(extract(tmp_path, ONE, gp_clinical=rows, codes=codes)) == NEGATIVE
 
 
+def test_a_list_saved_from_pandas_or_r(tmp_path):
+    text = "code,system,stage,field\nN18,icd10,NA,132032.0\nXaLHI,ctv3,3.0,\n"
+    rows, codes = [RAISED_RATIO, "1;3;04/02/2010;;XaLHI;;;"], own_list(tmp_path, "ckd", text)
+    records = extract(tmp_path, {1: {"132032-0.0": "2010-02-03"}}, gp_clinical=rows, codes=codes)
+    assert events(records) == [("1", "2010-02-03", "3")]
+
+
 def test_a_condition_added_to_the_list_is_a_covariate(tmp_path):
     codes = own_list(tmp_path, "conditions", "code,system,condition\nC34..,ctv3,Gout\n")
     rows = [TEST, "2;3;03/02/2001;;C34..;;;"]

@@ -15,7 +15,7 @@ from underdx.records.ukb.files import Extract
 
 TPP = 3
 PROVIDERS = {1: "England (Vision)", 2: "Scotland", TPP: "England (TPP)", 4: "Wales"}
-EID = r"-?\d+"
+EID = "-?[0-9]+"
 NOT_AN_EID = "is not a participant id. Export the ids again as whole numbers."
 
 # Coding 819. Taken at face value, most of these would look like disease before baseline.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from underdx.errors import InputError
 from underdx.records.reading.codes import normalise, read_code_list
-from underdx.records.reading.column import Column
+from underdx.records.reading.column import MISSING, Column
 
 CKD_STAGES = ("1", "2", "3", "4", "5")
 READ_COLUMNS = {"read_2": "read2", "read_3": "ctv3"}
@@ -57,12 +57,16 @@ def _read_list(name: str, path: str) -> pd.DataFrame:
 
     for column in ("stage", "field", "condition"):
         entries[column] = entries.get(column, "")
+    for column in ("stage", "field"):
+        # R writes an empty number as NA, and pandas then writes 3 as 3.0.
+        given = entries[column].mask(entries[column].str.lower().isin(MISSING), "")
+        entries[column] = given.str.removesuffix(".0")
     systems = [*READ_COLUMNS.values(), *(["icd10"] if name != "acr" else [])]
     require(
         entries["system"].isin(systems),
         f"this system can match nothing here. Use {' or '.join(systems)}.",
     )
-    require(entries["field"].str.fullmatch(r"\d*"), "give a field's number, or leave it empty.")
+    require(entries["field"].str.fullmatch("[0-9]*"), "give a field's number, or leave it empty.")
     require(
         (entries["field"] == "")
         | (entries["system"] == "icd10") & (entries["code"].str.len() == 3),

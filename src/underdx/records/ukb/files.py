@@ -23,7 +23,6 @@ from underdx.records.ukb import database
 
 ID_HEADERS = ("eid", "f.eid", "n_eid", "participant.eid", "Participant ID")
 SAMPLE_BYTES = 100_000_000
-_TITLES = {"participant id": "eid", "date of death": "date_of_death"}
 
 Columns = dict[str, Column]
 
@@ -56,8 +55,12 @@ class Extract:
     ) -> dict[str, str]:
         """A record table's own header for each column, such as gp_clinical.eid for eid."""
         header, file = self.header(key), self.source[key]
-        bare = [fold(cell).rpartition(".")[2] for cell in header]
-        found = locate([_TITLES.get(name, name) for name in bare], [*required, *optional], file)
+        bare = [fold(cell).rpartition(".")[2].replace(" ", "_") for cell in header]
+        found = locate(
+            ["eid" if name == "participant_id" else name for name in bare],
+            [*required, *optional],
+            file,
+        )
         for name in required:
             if name not in found:
                 fix = f"Check source.{key}, or export the table with field names as headers."

@@ -56,6 +56,11 @@ def _from_tables(
     found = lists.match(diagnoses["diag_icd10"], "icd10")
     if "hesin" in extract.cut:
         found = found[episode[found["row"]] >= 0]
+    elif "hesin_diag" not in extract.cut and not (episode[found["row"]] >= 0).any():
+        raise InputError(
+            f"{extract.source['hesin_diag']} has no listed ICD-10 code with an episode in "
+            f"{extract.source['hesin']}. Export both again, with ins_index as a whole number."
+        )
     row = found["row"].to_numpy()
     extract.counts["Listed hospital diagnoses with no episode in hesin"] = int(
         (episode[np.unique(row)] < 0).sum()

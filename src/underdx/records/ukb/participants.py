@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -162,6 +163,8 @@ def _first_occurrences(extract: Extract, entries: pd.DataFrame, columns: Columns
     for field, column in columns.items():
         dates = read_dates(extract, column, record_table=False)
         person = np.flatnonzero(dates.filled)
+        if not len(person):
+            extract.note(f"Field {field} is empty for everybody. Check that it was exported.")
         found.append(pd.DataFrame({"person": person, "day": dates.days[person], "field": field}))
     cells = pd.concat(found).astype({"person": int, "field": int})
     return cells.merge(entries)[["person", "day", "list", "condition", "stage"]]
@@ -175,6 +178,8 @@ def withdrawn(extract: Extract, ids: pa.Array) -> np.ndarray:
         cells = [(line, cell) for line, row in rows for cell in row if cell]
         if cells and fold(cells[0][1]) in map(fold, ID_HEADERS):
             del cells[0]
+        if not cells:
+            extract.note(f"The withdrawal list {Path(path).name} is empty.")
         for line, cell in cells:
             if not re.fullmatch(EID, cell):
                 raise InputError(f"{path}, row {line}: '{cell[:60]}' {NOT_AN_EID}")

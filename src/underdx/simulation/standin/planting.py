@@ -147,7 +147,9 @@ class _Planter:
 
     def exclusions(self) -> None:
         injured, later = self.excluded["earlier_injury"], self.some(self.eligible, 0.01)
-        self.first_occurrence(INJURY_FIELD, injured, self.near(injured, -3000, 0))
+        admitted = self.near(injured, -3000, 0)
+        self.first_occurrence(INJURY_FIELD, injured, admitted)
+        self.add("hospital", injured, day=admitted, diag_icd10="N179")
         self.first_occurrence(INJURY_FIELD, later, self.near(later, 1, 2000))
         earlier, undated = self.excluded["earlier_ckd"], self.excluded["undated_ckd"]
         day = self.near(earlier, -3000, 0)
