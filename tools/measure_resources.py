@@ -25,9 +25,12 @@ def measured_here(settings: dict) -> dict[str, Measurement]:
         if re.fullmatch(r"\d+-\d+", path.stem):
             wildcards["seed"] = path.stem
         (row,) = csv.DictReader(path.read_text().splitlines(), delimiter="\t")
-        memory = 0 if row["max_rss"] == "NA" else round(float(row["max_rss"]))
+        if "NA" in (row["max_rss"], row["cpu_time"]):
+            continue  # over before Snakemake's first sample
+        # Processor time, which other work on the machine does not inflate.
+        memory, seconds = round(float(row["max_rss"])), round(float(row["cpu_time"]), 1)
         size = job_size(rule, settings, wildcards)
-        seen = Measurement(size, replicates(wildcards), memory, round(float(row["s"]), 1))
+        seen = Measurement(size, replicates(wildcards), memory, seconds)
         jobs.setdefault(rule, []).append(seen)
     return {
         rule: max(seen, key=lambda job: job.seconds)._replace(
