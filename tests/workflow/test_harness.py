@@ -168,7 +168,7 @@ def test_the_closing_message_names_reports_and_shareable_folders(tmp_path, monke
 
 
 def test_resources_grow_with_the_cohort_the_block_and_each_retry(tmp_path, monkeypatch):
-    seen = resources.Measurement(size=10_000, replicates=25, memory_mb=450, seconds=150)
+    seen = resources.Measurement(size=10_000, replicates=25, memory_mb=300, seconds=150)
     monkeypatch.setattr(resources, "measurements", lambda: {"bootstrap_models": seen})
 
     def asked(people, last=25, attempt=1):
@@ -183,7 +183,7 @@ def test_resources_grow_with_the_cohort_the_block_and_each_retry(tmp_path, monke
         job = ("bootstrap_models", resolve({"studies": {"s": study}}), wildcards, attempt)
         return resources.memory_mb(*job), resources.runtime_minutes(*job)
 
-    assert asked(10) == asked(1000) == (1000, 15)
-    assert asked(10_000) == (3700, 105)
-    assert asked(1000, last=50) == (1000, 25)
-    assert asked(1000, attempt=3) == (4000, 60)
+    assert asked(10) == asked(1000) == (800, 15)
+    assert asked(10_000) == (3500, 105)
+    assert asked(1000, last=50) == (800, 25)
+    assert asked(1000, attempt=3) == (3200, 60)

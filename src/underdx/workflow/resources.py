@@ -11,7 +11,7 @@ from underdx.layout import ROOT
 
 MEASURED = ROOT / "workflow" / "measured.csv"
 
-IMPORTS_MB = 250  # the part of a job's memory that does not grow with the cohort
+IMPORTS_MB = 100  # the part of a job's memory that does not grow with the cohort
 SNAKEMAKE_MB = 300  # on a cluster, Snakemake runs beside the job
 MEMORY_MARGIN = 1.5
 TIME_MARGIN = 4
@@ -19,6 +19,7 @@ START_MINUTES = 5  # for a slow file system, and for compiling the kernels once
 TORCH_MEMORY, TORCH_TIME = 4, 200  # allowances for a study that fits with torch
 FITTING_RULES = ("fit_model", "profile_progression", "vary_assumptions", "bootstrap_models")
 UKB_PEOPLE = 503_000
+UKB_MEMORY_MB, UKB_SECONDS = 2000, 1800  # allowances: a real extract has far more rows a person
 PACKED_BYTES_A_ROW = 10
 
 
@@ -38,6 +39,8 @@ def memory_mb(rule: str, settings: Mapping[str, Any], wildcards: Any, attempt: i
     needed = IMPORTS_MB + max(0, seen.memory_mb - IMPORTS_MB) * growth
     if _fits_with_torch(rule, settings, wildcards):
         needed *= TORCH_MEMORY
+    if _extracts_real_ukb(rule, settings, wildcards):
+        needed = max(needed, UKB_MEMORY_MB)
     return math.ceil((SNAKEMAKE_MB + MEMORY_MARGIN * needed) / 100) * 100 * 2 ** (attempt - 1)
 
 
@@ -47,6 +50,8 @@ def runtime_minutes(rule: str, settings: Mapping[str, Any], wildcards: Any, atte
     seconds = seen.seconds * growth * replicates(wildcards) / seen.replicates
     if _fits_with_torch(rule, settings, wildcards):
         seconds *= TORCH_TIME
+    if _extracts_real_ukb(rule, settings, wildcards):
+        seconds = max(seconds, UKB_SECONDS)
     return math.ceil(START_MINUTES + TIME_MARGIN * seconds / 60) * 2 ** (attempt - 1)
 
 
@@ -56,6 +61,8 @@ def job_size(rule: str, settings: Mapping[str, Any], wildcards: Any) -> int:
     if study is None:
         simulates = rule in ("simulate_replicates", "compare_engines")
         return settings.get("simulation", {}).get("people", 0) * 10 if simulates else 0
+    if rule.startswith(("plot_", "write_report")):
+        return 0  # these read only summary tables
     source = study["source"]
     if rule == "extract_tables":
         return sum(_bytes(source[table]) for table in ("people", "events"))
@@ -85,6 +92,12 @@ def _fits_with_torch(rule: str, settings: Mapping[str, Any], wildcards: Any) -> 
     if rule not in FITTING_RULES:
         return False
     return settings["studies"][wildcards.get("study")]["model"]["engine"] == "torch"
+
+
+def _extracts_real_ukb(rule: str, settings: Mapping[str, Any], wildcards: Any) -> bool:
+    if rule != "extract_ukb":
+        return False
+    return settings["studies"][wildcards.get("study")]["source"]["kind"] == "ukb"
 
 
 def _bytes(path: str) -> int:
