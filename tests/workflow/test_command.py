@@ -120,3 +120,10 @@ def test_only_a_study_on_the_torch_engine_gets_the_torch_environment(tmp_path):
         return set(re.findall(r"envs/(\w+)\.yaml", run_command(line, tmp_path, env=conda).output))
 
     assert environments("torch") - environments("compiled") == {"torch"}
+
+
+def test_the_full_size_paper_is_a_few_slurm_submissions(tmp_path):
+    line = ["underdx", "run", "--paper", "--profile", "slurm", "--dry-run"]
+    output = run_command(line, tmp_path, env=WITH_COMMAND).output
+    assert len(re.findall(r"\] Group job ", output)) == 11, "as docs/clusters.md says"
+    assert re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE) == ["all"], "no group"
