@@ -8,7 +8,7 @@ from underdx.reporting.methods import methods
 
 def incidence(**corrected):
     table = pd.DataFrame({"group": list(corrected), "corrected": list(corrected.values())})
-    table = table.assign(people=1000, recorded=0.1, ratio=table["corrected"] / 0.1)
+    table = table.assign(people=1000, diagnosed=90, recorded=0.1, ratio=table["corrected"] / 0.1)
     table["missed"] = 1 - 1 / table["ratio"]
     for name in ("recorded", "corrected", "missed"):
         table[f"{name}_lower"], table[f"{name}_upper"] = table[name] - 0.01, table[name] + 0.01

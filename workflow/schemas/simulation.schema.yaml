@@ -124,7 +124,6 @@ properties:
             hazard: {description: Baseline hazard., type: string, default: weibull}
             tied: {description: Whether early disease is tested like none., type: boolean, default: false}
             entry_stage: {description: Stage mix in the first interval., type: [string, integer], default: 0}
-            late_constraint: {description: Whether late-stage testing is held above early-stage testing., type: boolean, default: false}
             starts: {description: Starting points., type: integer, default: 1}
         relaxed:
           description: The keys of `paper` that the `relaxed` method changes. It also imputes by `coupled`.

@@ -40,10 +40,11 @@ def headline(incidence: pd.DataFrame, horizon: str, labels: Labels) -> list[str]
         return ["No incidence can be shown for this cohort. See the warnings."]
     everybody, groups = rows.loc[EVERYBODY], rows.drop(EVERYBODY)
     sentences = [
-        f"By {horizon}, {share(everybody, 'recorded')} of {everybody['people']:,.0f} people had a "
-        f"recorded diagnosis. Had they been tested like the reference group, the model expects "
-        f"{share(everybody, 'corrected')}: the records miss {share(everybody, 'missed')} of those "
-        "diagnoses."
+        f"Of {everybody['people']:,.0f} people, {everybody['diagnosed']:,.0f} had a recorded "
+        f"diagnosis within {horizon}. Allowing for any loss to follow-up, that is an incidence of "
+        f"{share(everybody, 'recorded')}. Had they been tested like the reference group, the model "
+        f"expects {share(everybody, 'corrected')}: the records miss {share(everybody, 'missed')} "
+        "of those diagnoses."
     ]
     material = groups[groups["ratio"] > 1 + MATERIAL].sort_values("missed", ascending=False)
     if not material.empty:
@@ -74,9 +75,7 @@ def robustness(sensitivity: pd.DataFrame, labels: Labels) -> str:
         f"incidence runs from {percent(least)} to {percent(most)}."
     )
     if judged["survives"].all():
-        return (
-            f"{spread} Which groups are underdiagnosed is the same in every refit that converged."
-        )
+        return f"{spread} No group's verdict, underdiagnosed or not, changes with them."
     fragile = [group_label(name, labels) for name in judged.index[~judged["survives"]]]
     return f"{spread} Whether there is underdiagnosis depends on them for {listed(fragile)}."
 

@@ -35,7 +35,7 @@ def release_notices(
     terms = {old: new for formula in rare.values() for old, new in formula.names.items()}
     # Known names stand for themselves, so that a=1 is never found inside a=10.
     names = {
-        row.group: row.group if row.counted else f"{row.attribute}={WITHHELD}"
+        row.group: row.group if row.counted or not row.attribute else f"{row.attribute}={WITHHELD}"
         for row in levels.table.itertuples()
     } | terms
     pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))

@@ -80,7 +80,9 @@ def _rare(design: Design, matrix: np.ndarray, levels: Levels, *, cases: bool) ->
     for reads in dict.fromkeys(map(tuple, design.reads)):
         block = matrix[:, [tuple(used) == reads for used in design.reads]]
         # Every coefficient of a factor is a contrast with its first level.
-        first_level = np.isin(block, (0, 1)).all() and levels.too_few(~block.any(1), cases=cases)
+        first_level = np.isin(block, (0, 1)).all() and levels.too_few(
+            block.sum(1) == 0, cases=cases
+        )
         crossed = [name for name in reads if name in levels.codes]
         if first_level or (len(crossed) > 1 and _has_small_cell(crossed, levels, cases=cases)):
             _withhold_covariates(rare, design, reads)

@@ -1,10 +1,12 @@
 """Observed against predicted risk, in groups of predicted risk."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from underdx.cohort.subgroups import EVERYBODY
 from underdx.reporting import style
 from underdx.reporting.labels import CIRCULAR, NO_GROUPS, OUTCOMES, Labels, group_label, model_label
 
@@ -13,20 +15,24 @@ def draw_calibration(
     table: pd.DataFrame,
     groups: Sequence[str],
     labels: Labels | None = None,
-    against: str = "imputed",
+    against: str | None = "imputed",
 ) -> Figure:
-    """A panel of calibration.csv for each of these groups that it holds."""
-    table = table[(table["against"] == against) & table["group"].isin(groups)]
-    groups = [group for group in groups if (table["group"] == group).any()]
-    if not groups:
+    """A panel of calibration.csv for each group, and without ``against`` for each outcome."""
+    outcomes = [against] if against else list(OUTCOMES)
+    table = table[table["against"].isin(outcomes) & table["group"].isin(groups)]
+    found = dict(iter(table.groupby(["group", "against"])))
+    shown = [pair for pair in product(groups, outcomes) if pair in found]
+    if not shown:
         return style.notice_figure(NO_GROUPS)
-    titles = [group_label(group, labels) for group in groups]
-    figure, axes = style.panels(
-        titles, "Predicted risk", f"Risk of the {OUTCOMES[against]} outcome"
-    )
+    titles = [group_label(group, labels) for group, _ in shown]
+    ylabel = f"Risk of the {OUTCOMES[shown[0][1]]} outcome"
+    if table["against"].nunique() > 1:
+        titles = [f"{group_label(group, labels)}: {OUTCOMES[name]}" for group, name in shown]
+        ylabel = "Risk of the outcome"
+    figure, axes = style.panels(titles, "Predicted risk", ylabel)
     models = list(dict.fromkeys(table["model"]))
-    for panel, group in zip(axes, groups, strict=True):
-        rows = table[table["group"] == group]
+    for panel, pair in zip(axes, shown, strict=True):
+        rows = found[pair]
         top = min(1.06 * rows[["predicted", "observed", "upper"]].max(axis=None), 1.0) or 1.0
         panel.plot([0, top], [0, top], color=style.GREY, linewidth=0.6)
         for model, bins in rows.groupby("model", sort=False):
@@ -45,6 +51,11 @@ def draw_calibration(
         "Bars are 95% intervals." if table["lower"].notna().any() else "",
         "Bins with few cases are merged, and have no bar." if merged else "",
         f"Cases are rounded to the nearest {rounded:g}." if rounded > 1 else "",
-        CIRCULAR if against == "imputed" else "",
+        CIRCULAR if "imputed" in outcomes else "",
     )
     return figure
+
+
+def draw_study_calibration(table: pd.DataFrame, groups: Sequence[str], labels: Labels) -> Figure:
+    """Everybody is shown against each outcome there is, and subgroups against the corrected one."""
+    return draw_calibration(table, groups, labels, None if EVERYBODY in groups else "imputed")

@@ -26,7 +26,8 @@ def draw_decision_curves(
     for panel, group in zip(axes, groups, strict=True):
         rows = table[table["group"] == group]
         for model, curve in rows.groupby("model", sort=False):
-            look = style.model_style(model, models) | {"marker": ""}
+            look = style.model_style(model, models)
+            del look["marker"]
             name = model_label(model, labels)
             panel.plot(curve["threshold"], curve["net_benefit"], label=name, **look)
             if model == "imputed" and curve["lower"].notna().any():

@@ -27,6 +27,7 @@ def draw_goodness_of_fit(table: pd.DataFrame, labels: Labels | None = None) -> F
             _counts(grid[row, column], cells[cells["by"] == by])
             grid[row, column].set(xlabel=xlabel, ylabel="Number")
         _ratios(grid[2, column], cells[cells["by"] == "subgroup"], labels)
+    grid[2, 1].tick_params(labelleft=False)
     style.add_legend(figure)
     rounded = table["rounded_to"].max() if "rounded_to" in table else 0
     style.add_note(
@@ -64,5 +65,12 @@ def _ratios(panel: Axes, cells: pd.DataFrame, labels: Labels | None) -> None:
 def _points(panel: Axes, x: pd.Series, y: pd.Series, misfit: pd.Series) -> None:
     panel.plot(x[~misfit], y[~misfit], "o", color=style.BLACK, label="Observed", clip_on=False)
     if misfit.any():
-        look = {"color": style.VERMILION, "markersize": 5.5, "clip_on": False}
-        panel.plot(x[misfit], y[misfit], "X", label="Observed, a misfit", **look)
+        panel.plot(
+            x[misfit],
+            y[misfit],
+            "X",
+            c=style.VERMILION,
+            ms=5.5,
+            label="Observed, a misfit",
+            clip_on=False,
+        )

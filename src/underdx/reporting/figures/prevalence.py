@@ -50,6 +50,6 @@ def draw_prevalence(
     style.add_note(
         figure,
         "Shares of the people still in follow-up. Undiagnosed disease is the model's estimate.",
-        f"Counts of diagnoses are rounded to the nearest {rounded:g}." if rounded > 1 else "",
+        f"The top of each blue layer is rounded to {rounded:g} people." if rounded > 1 else "",
     )
     return figure
