@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: paper setup test lint format envs docs benchmarks check-envs check-slurm check-install
+.PHONY: paper setup test lint format envs docs images benchmarks check-envs check-slurm check-install
 
 paper: $(READY)
 	$(BIN)/snakemake $(ARGS) --cores $(CORES)
@@ -38,6 +38,12 @@ envs: $(READY)
 
 docs: $(READY)
 	$(BIN)/python tools/write_config_readme.py
+
+# The manual's pictures. This needs Graphviz.
+images: $(READY)
+	$(BIN)/snakemake figure_2 --cores $(CORES)
+	cp results/paper/figures/figure_2.png docs/images/calibration.png
+	tools/draw_rule_graph.sh > docs/images/rules.svg
 
 benchmarks: $(READY)
 	set -e; for script in benchmarks/*.py; do $(BIN)/python $$script; done
