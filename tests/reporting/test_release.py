@@ -140,20 +140,24 @@ def frames():
     return people.assign(region=region), events
 
 
-def test_a_rare_level_is_neither_named_nor_estimated(frames):
+# The baseline hazard is that of the first level.
+@pytest.mark.parametrize(
+    ("level", "baseline"), [("Zzyzx", []), ("Aalto", ["weibull_scale", "weibull_shape"])]
+)
+def test_a_rare_level_is_neither_named_nor_estimated(frames, level, baseline):
+    frames = frames[0].replace({"region": {"Zzyzx": level}}), frames[1]
     model = {"onset": "age + region", "testing": "diabetes", "hazard": "weibull", "starts": 1}
     exact = exact_results(
         *frames, model=model, predictors="bmi + sex + region", subgroups=["region"]
     )
-    assert any("Zzyzx" in notice.text for notice in exact.notices)
+    assert level in everything(exact.released(0))
     released = exact.released()
-    assert "Zzyzx" not in everything(released)
+    assert level not in everything(released)
     assert set(released.tables["performance"]["group"]) == {"all", "region=north"}
     parameters = released.tables["hmm_parameters"].set_index("parameter")
     assert list(parameters.index[parameters["suppressed"]]) == [
         "onset_region=(withheld)",
-        "weibull_scale",  # the baseline hazard is that of Zzyzx, the first level
-        "weibull_shape",
+        *baseline,
     ]
     assert parameters.loc["onset_region=(withheld)"].filter(regex="estimate|ratio").isna().all()
     assert parameters.loc[["progression", "onset_age"], "estimate"].notna().all()
@@ -234,3 +238,57 @@ def test_a_cohort_with_few_cases_releases_nothing_about_them():
     assert released.tables["goodness_of_fit"]["observed"].isna().all()
     assert released.tables["coefficients"]["estimate"].isna().all()
     assert released.tables["missing_values"].iloc[-1][["missing", "of"]].isna().all()
+
+
+@pytest.mark.parametrize("kept", [3, 300])
+def test_a_small_cell_of_two_large_levels_cannot_be_solved_for(frames, kept):
+    """With the margins, each of these numbers gives the cross-table of sex and diabetes."""
+    people, events = frames
+    people = people.drop(people.query("sex == 'female' and diabetes == 0").index[kept:])
+    released = exact_results(
+        people,
+        events[events["id"].isin(people["id"])],
+        model={"onset": "age", "testing": "sex + diabetes", "hazard": "weibull", "starts": 1},
+        reference={"sex": "male", "diabetes": 1},
+        predictors="sex + diabetes",
+    ).released()
+    tables = released.tables
+    assert len(tables["incidence"]) == 5
+    numbers = [
+        tables["counterfactual"].set_index("measure").loc["resemble_reference", "people"],
+        *tables["coefficients"]["estimate"],
+        *(
+            tables[name].set_index("parameter").loc["testing_mean", "estimate"]
+            for name in ("hmm_parameters", "information")
+        ),
+    ]
+    assert {pd.isna(number) for number in numbers} == {kept == 3}
+    assert ("withheld" in released.risk_models) == (kept == 3)
+
+
+def test_a_cross_table_too_large_to_solve_costs_no_result(frames):
+    people, events = frames
+    rng = np.random.default_rng(1)
+    flags = {name: (rng.random(len(people)) < 0.25).astype(int) for name in "abc"}
+    formula = "sex + diabetes + a + b + c"
+    exact = exact_results(
+        people.assign(**flags),
+        events,
+        model={"onset": "age", "testing": formula, "hazard": "weibull", "starts": 1},
+        reference={"diabetes": 1, "a": 0, "b": 0, "c": 0},
+        predictors=formula,
+    )
+    assert small(exact.panel.covariates.value_counts(["diabetes", *flags]), 10).any()
+    released = exact.released()
+    assert released.withheld == []
+    assert not released.tables["counterfactual"]["suppressed"].iloc[0]
+
+
+def test_the_first_interval_is_not_a_few_short_of_those_never_tested(frames):
+    exact = exact_results(*frames)
+    fit = exact.tables["goodness_of_fit"].copy()
+    first, never = fit.query("event == 'negative_test' and level in ('1', 'never')").index[[0, -1]]
+    for later, hidden in ((3, True), (30, False)):
+        fit.loc[never, "observed"] = fit.loc[first, "observed"] + later
+        shown = with_table(exact, "goodness_of_fit", fit).released().tables["goodness_of_fit"]
+        assert shown.loc[never, "suppressed"] == hidden

@@ -33,6 +33,9 @@ def release_goodness_of_fit(
     # Exact diagnoses by interval would be the exact sum of the groups' rounded prevalence curves.
     blurred = (table["by"] == "interval") & (table["event"] == "diagnosis")
     blurred &= has_small_cell((panel.results > 0).argmax(axis=1), levels, subgroups)
+    # Nobody has had a negative test before the first interval, so that cell lies inside "never".
+    inside = table["event"].map(table[first & ~blurred].set_index("event")["observed"])
+    hide |= never & small(table["observed"] - inside, threshold)
 
     attribute = table["level"].map(lambda name: attribute_of(name, subgroups) or "")
     margins = [table["by"], table["event"], attribute.where(subgroup, "")]

@@ -72,6 +72,17 @@ class Levels:
         """Whether these people, or their cases or non-cases, are too few to be described."""
         return bool(few(mask.sum(), (mask & self.diagnosed).sum() * cases, self.threshold))
 
+    def has_small_cell(
+        self, columns: list[np.ndarray], *, cases: bool, equations: float = np.inf
+    ) -> bool:
+        """Whether `too_few` holds for a cell of the cross-table of these columns.
+
+        A table with more cells than a reader has ``equations`` for them gives none away.
+        """
+        cells = pd.Series(self.diagnosed).groupby(columns)
+        narrow = few(cells.size(), cells.sum() * cases, self.threshold)
+        return bool(len(narrow) <= equations and narrow.any())
+
 
 def _overlaps(partitions: list[np.ndarray], levels: int) -> np.ndarray:
     """How many people each pair of levels has in common."""

@@ -157,4 +157,6 @@ def _what_is_withheld(
         if formula.names or formula.intercept:
             where = f"model.{key}" if key in MODEL_FORMULAS else key
             found.append(f"Some coefficients of {where} are withheld, as they rest on {few}.")
+    if rare["testing"].mean:
+        found.append("The mean chance of a test is withheld, as it would give back a small count.")
     return found + ([models["withheld"]] if "withheld" in models else [])

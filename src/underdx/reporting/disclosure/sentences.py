@@ -1,7 +1,7 @@
 """Warnings, with their small counts and the names of rare levels taken out."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from underdx.notices import Notice
@@ -17,19 +17,31 @@ _ABOUT_WITHHELD = (
 )
 
 
-def gives_away(count: int, levels: Levels, reference: Iterable[str]) -> bool:
-    """Whether a count of people in the cohort, set against a level's size, leaves a small one."""
+def gives_away(count: int, levels: Levels, reference: Collection[str]) -> bool:
+    """Whether a count of people in the cohort, set against the levels' sizes, gives a small one."""
     sizes = levels.table["people"]
     others = sizes.iloc[0] - count
     near = any(small((sizes - n).abs(), levels.threshold).any() for n in (count, others))
-    return count > 0 and (near or not all(levels.of(name)["counted"].all() for name in reference))
+    hidden = not all(levels.of(name)["counted"].all() for name in reference)
+    return count > 0 and (near or hidden or _completes_cross_table(levels, reference))
+
+
+def _completes_cross_table(levels: Levels, reference: Collection[str]) -> bool:
+    """Those who resemble the reference, and those tested more, are cells of its attributes' table.
+
+    With the margins they give the other cells, if those are few.
+    """
+    names = [name for name in reference if name in levels.codes]
+    margins = 1 + sum(len(levels.of(name)) - 1 for name in names)
+    crossed = [levels.codes[name] for name in names]
+    return len(names) > 1 and levels.has_small_cell(crossed, cases=False, equations=margins + 2)
 
 
 def release_notices(
     notices: Iterable[Notice],
     levels: Levels,
     rare: Mapping[str, RareTerms],
-    reference: Iterable[str],
+    reference: Collection[str],
 ) -> list[str]:
     threshold = levels.threshold
     terms = {old: new for formula in rare.values() for old, new in formula.names.items()}

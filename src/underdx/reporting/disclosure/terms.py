@@ -11,7 +11,7 @@ import pandas as pd
 
 from underdx.config import MODEL_FORMULAS
 from underdx.design import Design
-from underdx.reporting.disclosure.counts import blanked, few
+from underdx.reporting.disclosure.counts import blanked
 from underdx.reporting.disclosure.levels import WITHHELD, Levels
 
 _FORMULA_OF_BLOCK = {
@@ -28,6 +28,7 @@ class RareTerms:
 
     names: dict[str, str] = field(default_factory=dict)  # design column -> a name with no level
     intercept: bool = False
+    mean: bool = False  # the cohort's mean rate, which weighs each pattern's rate by its size
 
 
 def rare_terms(
@@ -44,6 +45,9 @@ def rare_terms(
             found[key] = _rare(design, matrix, levels, cases=key != "testing")
             if key == "predictors":
                 _protect_exact_rates(found[key], design, matrix, levels, study["protected"])
+            if key == "testing":
+                every = np.arange(len(design.columns))
+                found[key].mean = _solves_for_small_cell(design, matrix, every, levels, cases=False)
             found[key].intercept |= key in ("onset", "predictors") and not levels.reported
     return found
 
@@ -59,6 +63,7 @@ def release_parameters(table: pd.DataFrame, rare: Mapping[str, RareTerms]) -> pd
             table.loc[row.Index, ["parameter", "column"]] = f"{row.block}_{name}", name
         at_zero = row.block == "baseline" or row.scale == "log_odds"
         hide[index] = row.column in terms.names or (at_zero and terms.intercept)
+        hide[index] |= row.parameter == "testing_mean" and terms.mean
     table["boundary"] = table["boundary"].astype("boolean")
     values = [*table.select_dtypes("number"), "boundary"]
     return blanked(table, hide, values).drop_duplicates("parameter")
@@ -83,8 +88,8 @@ def _rare(design: Design, matrix: np.ndarray, levels: Levels, *, cases: bool) ->
         first_level = np.isin(block, (0, 1)).all() and levels.too_few(
             block.sum(1) == 0, cases=cases
         )
-        crossed = [name for name in reads if name in levels.codes]
-        if first_level or (len(crossed) > 1 and _has_small_cell(crossed, levels, cases=cases)):
+        crossed = [levels.codes[name] for name in reads if name in levels.codes]
+        if first_level or (len(crossed) > 1 and levels.has_small_cell(crossed, cases=cases)):
             _withhold_covariates(rare, design, reads)
     return rare
 
@@ -94,20 +99,38 @@ def _protect_exact_rates(
 ) -> None:
     """With only discrete terms, a logistic model can give back each level's share of cases."""
     blind = design.without(protected)
-    if all(_two_valued(matrix[:, j]) or set(design.reads[j]) <= set(levels.codes) for j in blind):
+    if _discrete(design, matrix, blind, levels):
         names = {name for reads in design.reads for name in reads if name in levels.codes}
         partial = [name for name in names if not levels.of(name)["reported"].all()]
         if partial or rare.names:
             _withhold_covariates(rare, design, partial)
+    for columns in (blind, np.arange(len(design.columns))):
+        whole = not any(design.columns[j] in rare.names for j in columns)
+        if whole and _solves_for_small_cell(design, matrix, columns, levels, cases=True):
+            _withhold_covariates(rare, design, {name for j in columns for name in design.reads[j]})
+
+
+def _solves_for_small_cell(
+    design: Design, matrix: np.ndarray, columns: np.ndarray, levels: Levels, *, cases: bool
+) -> bool:
+    """Whether a fit's equations can be solved for its covariate patterns, and one is small.
+
+    Each coefficient brings two equations: the size of its level, and the level's fitted total.
+    """
+    if not (len(columns) and _discrete(design, matrix, columns, levels)):
+        return False
+    patterns = [matrix[:, j] for j in columns]
+    return levels.has_small_cell(patterns, cases=cases, equations=2 * (len(columns) + 1))
+
+
+def _discrete(design: Design, matrix: np.ndarray, columns: np.ndarray, levels: Levels) -> bool:
+    return all(
+        _two_valued(matrix[:, j]) or set(design.reads[j]) <= set(levels.codes) for j in columns
+    )
 
 
 def _two_valued(values: np.ndarray) -> bool:
     return bool(np.isin(values, (values.min(), values.max())).all())
-
-
-def _has_small_cell(names: list[str], levels: Levels, *, cases: bool) -> bool:
-    cells = pd.Series(levels.diagnosed).groupby([levels.codes[name] for name in names])
-    return bool(few(cells.size(), cells.sum() * cases, levels.threshold).any())
 
 
 def _withhold_covariates(rare: RareTerms, design: Design, names: Collection[str]) -> None:
