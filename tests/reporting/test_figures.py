@@ -6,7 +6,7 @@ from support.reporting import complete_frames, exact_results
 from underdx.reporting.figures.calibration import draw_calibration
 from underdx.reporting.figures.decision_curves import draw_decision_curves
 from underdx.reporting.figures.prevalence import draw_prevalence
-from underdx.reporting.figures.profile import plausible_range
+from underdx.reporting.figures.profile import draw_profile, plausible_range
 from underdx.reporting.style import save_figure
 
 
@@ -56,3 +56,16 @@ def test_the_shaded_range_is_the_wald_interval_of_a_quadratic_profile():
     rates = pd.Series([0.06, 0.085, 0.1, 0.11, 0.14])
     profile = pd.DataFrame({"progression": rates, "deviance": ((rates - 0.1) / 0.01) ** 2})
     assert plausible_range(profile) == pytest.approx((0.0804, 0.1196), abs=1e-4)
+
+
+@pytest.mark.parametrize("synthetic", [False, True])
+def test_the_legend_names_every_group_and_covers_nothing(tmp_path, synthetic):
+    groups = ["all", *(f"_site={level}" for level in range(9))]
+    points = pd.DataFrame({"progression": [0.1, 0.2], "deviance": [0, 5], "corrected": 0.1})
+    figure = draw_profile(points.merge(pd.DataFrame({"group": groups}), how="cross"))
+    save_figure(figure, [tmp_path / "profile.png"], synthetic=synthetic)
+    figure.draw_without_rendering()
+    (legend,) = figure.legends
+    assert len(legend.get_texts()) == len(groups)
+    for other in (*figure.axes, *figure.texts):
+        assert not legend.get_tightbbox().overlaps(other.get_tightbbox())

@@ -40,10 +40,10 @@ def test_a_conclusion_survives_only_if_every_refit_agrees():
     table = pd.DataFrame(corrected, dtype=float).melt(var_name="group", value_name="corrected")
     table["recorded"] = 0.1
     assert verdicts(table)["verdict"].tolist() == [
-        "Underdiagnosed in all of 2 refits",
-        "Depends: underdiagnosed in 1 of 2",
-        "Underdiagnosed in none of 2 refits",
-        "Underdiagnosed in all of the 1 of 2 that converged",
+        "Underdiagnosed in 2 of 2 refits",
+        "Depends: underdiagnosed in 1 of 2 refits",
+        "Underdiagnosed in 0 of 2 refits",
+        "Underdiagnosed in 1 of 1 converged refit",
         "Cannot be judged",
     ]
     assert robustness(table, {}).endswith(
@@ -76,7 +76,7 @@ def test_the_methods_follow_the_settings():
         "missing values of age were",
         "spline in log time (4 parameters)",
         "separate coefficients",
-        "0.8 in stage early and 1 in stage late",
+        "0.8 in the early stage and 1 in the late stage",
         "all in the first stage",
         "(sex = male)",
         "equations 6 to 8",

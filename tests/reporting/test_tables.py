@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from underdx.reporting.filenames import figure_name
-from underdx.reporting.labels import group_label, groups_of
+from underdx.reporting.labels import group_label, groups_of, term_label
 from underdx.reporting.tables import (
     number,
     percent,
@@ -40,7 +40,7 @@ def test_a_manuscript_table_escapes_text_and_spans_its_headings(tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(0.9996, "1.00"), (1.5, "1.50"), (-0.0, "0"), (12345.6, "12,346"), (3.08e-5, "3.08e-05")],
+    [(0.9996, "1.00"), (1.5, "1.50"), (-0.0, "0"), (12345.6, "12,346"), (3.5e-5, "3.50e-05")],
 )
 def test_numbers_keep_three_digits(value, text):
     assert number(value) == text
@@ -65,3 +65,10 @@ def test_groups_belong_to_the_longest_matching_attribute():
         [group] for group in groups
     ]
     assert group_label("sex=male", {"sex": "Sex"}) == "Sex = male"
+
+
+def test_a_colon_or_bracket_in_a_level_is_not_read_as_a_formula():
+    labels = {"site": "Site", "age": "Age"}
+    assert term_label("site=N18:3", labels) == "Site = N18:3"
+    assert term_label("site=north (rural):age", labels) == "Site = north (rural) by Age"
+    assert term_label("I(age == 1)", labels) == "I(age == 1)"

@@ -21,15 +21,13 @@ def verdicts(sensitivity: pd.DataFrame) -> pd.DataFrame:
     for under, fitted, tried in zip(
         grid["under"].sum(), grid["ratio"].count(), grid.size(), strict=True
     ):
-        refits = (
-            f"{fitted} refits" if fitted == tried else f"the {fitted} of {tried} that converged"
-        )
+        refits = f"{under} of {fitted} {'converged ' * (fitted < tried)}refit{'s' * (fitted > 1)}"
         if not fitted:
             words.append(("Cannot be judged", False))
         elif 0 < under < fitted:
-            words.append((f"Depends: underdiagnosed in {under} of {fitted}", False))
+            words.append((f"Depends: underdiagnosed in {refits}", False))
         else:
-            words.append((f"Underdiagnosed in {'all' if under else 'none'} of {refits}", True))
+            words.append((f"Underdiagnosed in {refits}", True))
     return table.join(pd.DataFrame(words, table.index, ["verdict", "survives"]))
 
 

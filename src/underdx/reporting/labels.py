@@ -44,10 +44,17 @@ def group_label(group: str, labels: Labels | None = None) -> str:
 def term_label(column: str, labels: Labels | None = None) -> str:
     """A design column, such as ``age:sex=male``."""
     labels = labels or {}
-    if column in labels or "(" in column:
+    if column in labels or "(" in column.partition("=")[0]:
         return labels.get(column, column)
-    parts = re.split(r":(?=\S)", column)
+    parts = re.split(r":(?=[^\W\d])", column)  # the colon of 08:00 is part of a level
     return " by ".join(group_label(p, labels) if "=" in p else labels.get(p, p) for p in parts)
+
+
+def stage_label(stage: object) -> str:
+    """``stage 3``, but ``the early stage``."""
+    return (
+        f"the {stage} stage" if str(stage).isalpha() and str(stage).islower() else f"stage {stage}"
+    )
 
 
 def model_label(model: str, labels: Labels | None = None) -> str:

@@ -12,6 +12,7 @@ from underdx.reporting.labels import (
     Labels,
     group_label,
     model_label,
+    stage_label,
     term_label,
 )
 from underdx.reporting.tables import number, percent, with_interval
@@ -108,10 +109,11 @@ def baseline_table(table: pd.DataFrame, labels: Labels | None = None) -> pd.Data
     for row in table.iloc[1:].itertuples():
         group = f"{row.variable}={row.level}"
         about = "about " if row.rounded_to > 1 and row.people else ""
-        value = f"{about}{_count(row.people)} ({percent(row.share)})"
+        part = "<0.1%" if 0 < row.share < 0.0005 else percent(row.share)
+        value = f"{about}{_count(row.people)} ({part})"
         missing = _count(row.missing) if row.variable != previous else ""
         if row.Index >= first_outcome:
-            name = labels.get(group, outcomes.get(group, f"Diagnosed at stage {row.level}"))
+            name = labels.get(group, outcomes.get(group, f"Diagnosed at {stage_label(row.level)}"))
             missing = ""
         elif pd.isna(row.level):
             name = f"{labels.get(row.variable, row.variable)}, mean (SD)"
@@ -148,7 +150,7 @@ def parameter_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
             name = row["parameter"].replace("_", " ").capitalize()
         for kind, short in (("odds_ratio", "OR"), ("hazard_ratio", "HR")):
             if pd.notna(row[kind]):
-                ratio = f"{short} {with_interval(*row[[kind, f'{kind}_lower', f'{kind}_upper']])}"
+                ratio = f"{short} {_ratio(*row[[kind, f'{kind}_lower', f'{kind}_upper']])}"
         estimate = _estimate(row) + (", on a boundary" if row["boundary"] is True else "")
         rows.append((name, row["parameter"], estimate, ratio))
     return pd.DataFrame(rows, columns=["Description", "Parameter", "Estimate", "Ratio"])
@@ -187,6 +189,12 @@ def _estimate(row: pd.Series) -> str:
     if pd.isna(row["estimate"]):
         return "not estimable"
     return with_interval(row["estimate"], row["lower"], row["upper"], form)
+
+
+def _ratio(estimate: float, lower: float, upper: float) -> str:
+    """A ratio for one year of age needs a fourth digit to differ from the ends of its interval."""
+    digits = 4 if number(estimate) in (number(lower), number(upper)) else 3
+    return with_interval(estimate, lower, upper, lambda value: number(value, digits))
 
 
 def _count(count: float) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from underdx.notices import listed
 from underdx.prediction.intervals import PERCENTILES_FROM
-from underdx.reporting.labels import group_label
+from underdx.reporting.labels import group_label, stage_label
 
 Study = Mapping[str, Any]
 
@@ -83,7 +83,7 @@ def _model(model: Study, stages: list[str]) -> list[str]:
         f"disease passes through the stages {listed(stages)} and never regresses.",
         f"Onset {_terms(model['onset'])}, with {_HAZARDS[model['hazard']].format(**model)}.",
         f"Progression {_terms(model['progression'])}.",
-        f"Before stage {late}, the chance of a test {_terms(model['testing'])}, with "
+        f"Before {stage_label(late)}, the chance of a test {_terms(model['testing'])}, with "
         f"{'the same' if model['tied'] else 'separate'} coefficients for people with and without "
         f"disease. From that stage on it {_terms(model['late_testing'])}"
         f"{', and was held at or above the earlier rate' if model['late_constraint'] else ''}.",
@@ -100,7 +100,8 @@ def _model(model: Study, stages: list[str]) -> list[str]:
         sentences.append("Tests were taken to have perfect sensitivity and specificity.")
     else:
         parts = [
-            f"{'estimated' if v == 'estimate' else v} in stage {s}" for s, v in by_stage.items()
+            f"{'estimated' if v == 'estimate' else v} in {stage_label(s)}"
+            for s, v in by_stage.items()
         ]
         sentences.append(f"Test sensitivity was {listed(parts)}; specificity was perfect.")
     starts = f"{model['starts']} starting point{'s' * (model['starts'] > 1)}"

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -33,8 +34,19 @@ _MODELS = {
     "ideal": {"color": GREEN, "marker": "D", "linestyle": ":"},
     "treat_all": {"color": GREY, "marker": "", "linestyle": ":"},
 }
+# For the scripts that DejaVu Sans lacks, on Linux, macOS and Windows.
+_FALLBACK_FONTS = (
+    "Noto Sans CJK JP",
+    "WenQuanYi Micro Hei",
+    "Droid Sans Fallback",
+    "Noto Sans Devanagari",
+    "Noto Sans Thai",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Nirmala UI",
+)
 _SETTINGS: dict[Any, Any] = {
-    "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8.5,
     "axes.titleweight": "bold",
@@ -60,6 +72,9 @@ def new_figure(width: float = WIDTH, height: float = 3.0) -> Figure:
     """An empty figure. This sets matplotlib's global style, whatever a matplotlibrc says."""
     matplotlib.rcdefaults()
     matplotlib.rcParams.update(_SETTINGS)
+    installed = fontManager.get_font_names()
+    fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
+    matplotlib.rcParams["font.family"] = ["DejaVu Sans", *fallbacks]
     return Figure(figsize=(width, height), layout="constrained")
 
 
@@ -83,7 +98,7 @@ def panels(
         panel = figure.add_subplot(rows, columns, index + 1, sharey=shared)
         panel.set_title(wrapped(title, int(10.5 * width / columns)))
         panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if index + columns >= len(titles):
             panel.set_xlabel(xlabel)
         if index % columns == 0:
@@ -117,9 +132,12 @@ def as_percent(*axis: Any) -> None:
         one.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 6) + 0:g}%"))
 
 
-def add_legend(figure: Figure, columns: int = 5) -> None:
-    """One legend above the panels, with each label once."""
-    entries: dict[str, Any] = {}
+def add_legend(figure: Figure, columns: int = 5, named: Iterable[tuple[str, Any]] = ()) -> None:
+    """One legend above the panels, with each label once.
+
+    A line with a user's label goes in ``named``: matplotlib skips a label that starts with _.
+    """
+    entries = dict(named)
     for panel in figure.axes:
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
@@ -149,25 +167,21 @@ def notice_figure(message: str) -> Figure:
 def save_figure(figure: Figure, paths: Iterable[StrPath], *, synthetic: bool) -> None:
     """Write the figure to each path, as the suffix says: .png or .pdf."""
     engine: Any = figure.get_layout_engine()
+    strip = 0.18 / figure.get_figheight() if synthetic else 0
+    below = (0, 0, 1, 1 - strip)
     if synthetic:
-        strip = 0.18 / figure.get_figheight()
-        _reserve_top(figure, strip)
         mark = "SYNTHETIC DATA: not a clinical finding"
         figure.text(0.995, 1 - strip / 2, mark, ha="right", va="center", color=VERMILION, size=7)
     if engine is not None:
         # Laying out costs more than drawing, so do it once for all formats.
+        engine.set(rect=below)
         engine.execute(figure)
         figure.set_layout_engine(None)
+    # Only now, as the layout leaves no room for a legend that has an anchor.
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor(below)
     about = {"Title": "Synthetic data"} if synthetic else {}
     undated = {".pdf": {"CreationDate": None}}
     for path in paths:
         with atomic(path) as partial:
             figure.savefig(partial, dpi=DPI, metadata=about | undated.get(Path(path).suffix, {}))
-
-
-def _reserve_top(figure: Figure, strip: float) -> None:
-    engine: Any = figure.get_layout_engine()
-    if engine is not None:
-        engine.set(rect=(0, 0, 1, 1 - strip))
-    for legend in figure.legends:
-        legend.set_bbox_to_anchor((0, 0, 1, 1 - strip))

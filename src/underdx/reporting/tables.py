@@ -90,8 +90,10 @@ def number(value: float, digits: int = 3) -> str:
     """Significant digits with their trailing zeros; empty if missing."""
     if pd.isna(value):
         return ""
-    if value == 0 or not 1e-4 <= abs(value) < 1e7:
-        return f"{value + 0:.{digits}g}"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
     magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
 

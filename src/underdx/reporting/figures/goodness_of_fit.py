@@ -25,7 +25,7 @@ def draw_goodness_of_fit(table: pd.DataFrame, labels: Labels | None = None) -> F
         grid[0, column].set_title(name)
         for row, (by, xlabel) in enumerate(_AXES.items()):
             _counts(grid[row, column], cells[cells["by"] == by])
-            grid[row, column].set(xlabel=xlabel, ylabel="Number")
+            grid[row, column].set_xlabel(xlabel)
         _ratios(grid[2, column], cells[cells["by"] == "subgroup"], labels)
     grid[2, 1].tick_params(labelleft=False)
     style.add_legend(figure)
@@ -45,8 +45,15 @@ def _counts(panel: Axes, cells: pd.DataFrame) -> None:
     _points(panel, pd.Series(place, cells.index), cells["observed"], cells["misfit"])
     every = -(-len(cells) // 12)
     panel.set_xticks(place[::every], cells["level"].iloc[::every])
-    panel.set_ylim(bottom=0)
-    panel.locator_params("y", nbins=5)
+    panel.set_xlim(-0.7, len(cells) - 0.3)
+    # Where tests are rare, the people never tested would flatten every other bar.
+    if cells["expected"].max() > 10 * cells["expected"].median():
+        panel.set_yscale("symlog", linthresh=10)
+        panel.set(ylabel="Number (log scale)", ylim=(0, 2 * panel.dataLim.ymax))
+    else:
+        panel.locator_params("y", nbins=5, integer=True)
+        panel.set(ylabel="Number", ylim=(0, None))
+    panel.yaxis.set_major_formatter("{x:,.0f}")
 
 
 def _ratios(panel: Axes, cells: pd.DataFrame, labels: Labels | None) -> None:

@@ -20,10 +20,11 @@ def draw_profile(table: pd.DataFrame, labels: Labels | None = None) -> Figure:
     likelihood.plot(profile["progression"], profile["deviance"], "o-", color=style.BLACK)
     likelihood.axhline(DEVIANCE_95, color=style.GREY, linewidth=0.6, linestyle="--")
     likelihood.set(title="Profile likelihood", ylabel="Deviance from the best fit")
+    named = []
     for index, (group, rows) in enumerate(table.groupby("group", sort=False)):
         look = style.series_style(index - 1) if index else {"color": style.BLACK, "linewidth": 2}
-        name = group_label(group, labels)
-        incidence.plot(rows["progression"], rows["corrected"], label=name, **look)
+        (line,) = incidence.plot(rows["progression"], rows["corrected"], **look)
+        named.append((group_label(group, labels), line))
     incidence.set(title="Corrected incidence", ylabel="Diagnosed by the horizon", ylim=(0, None))
     incidence.set_ylim(top=1.05 * incidence.get_ylim()[1])
     style.as_percent(incidence.yaxis)
@@ -31,7 +32,7 @@ def draw_profile(table: pd.DataFrame, labels: Labels | None = None) -> Figure:
         panel.axvspan(*plausible_range(profile), color=style.GREY, alpha=0.12, linewidth=0)
         panel.set_xlabel("Chance of progression in an interval")
         panel.locator_params(nbins=6, steps=[1, 2, 5, 10])
-    style.add_legend(figure, columns=4)
+    style.add_legend(figure, columns=4, named=named)
     style.add_note(
         figure,
         "Shaded rates fit about as well as the best (the 95% profile interval, within the rates",

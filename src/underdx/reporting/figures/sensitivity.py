@@ -20,7 +20,7 @@ def draw_sensitivity(table: pd.DataFrame, attribute: str, labels: Labels | None 
     risks, excess = figure.subplots(1, 2, sharey=True)
     place = pd.Series(np.arange(len(judged)), judged.index)
     recorded = table.groupby("group", sort=False)["recorded"].first()
-    risks.vlines(recorded, place - 0.38, place + 0.38, style.BLACK, label="Recorded")
+    risks.vlines(recorded, place - 0.38, place + 0.38, style.BLACK)
     excess.axvspan(1 - MATERIAL, 1 + MATERIAL, color=style.GREY, alpha=0.15, linewidth=0)
     excess.axvline(1, color=style.BLACK, linewidth=0.6)
     for (sensitivity, ratio), rows in table.groupby(["test_sensitivity", "progression_ratio"]):
@@ -36,6 +36,7 @@ def draw_sensitivity(table: pd.DataFrame, attribute: str, labels: Labels | None 
     for index, ratio in enumerate(ratios):
         marker = style.MARKERS[index % len(style.MARKERS)]
         risks.plot([], [], marker, c=style.BLACK, mfc="none", label=f"Progression ratio {ratio:g}")
+    risks.plot([], [], "|", c=style.BLACK, ms=9, mew=1.2, label="Recorded")
 
     risks.set_yticks(place, [style.wrapped(group_label(name, labels), 26) for name in place.index])
     risks.set(xlabel="Corrected incidence", xlim=(0, None), ylim=(len(place) - 0.5, -0.5))
@@ -49,7 +50,7 @@ def draw_sensitivity(table: pd.DataFrame, attribute: str, labels: Labels | None 
         colour = style.BLACK if row.survives else style.VERMILION
         weight = "normal" if row.survives else "bold"
         look = {"color": colour, "weight": weight, "size": 7, "va": "center"}
-        words = style.wrapped(row.verdict, 20)
+        words = style.wrapped(row.verdict, 24)
         excess.text(1.04, y, words, transform=excess.get_yaxis_transform(), **look)
     style.add_legend(figure, columns=4)
     style.add_note(
