@@ -7,6 +7,7 @@ import gzip
 import io
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -91,6 +92,7 @@ FORMS = {
     "separator line": lambda t: "sep=;\n" + t.replace(",", ";"),
     "empty rows": lambda t: "\n" + t.replace("\n", "\n\n,,\n  \n"),
     "header case": lambda t: t.split("\n")[0].upper() + t[t.index("\n") :],
+    "line break in a heading": lambda t: '"Note\n(free text)",' + t.replace("\n", "\nx,")[:-2],
     "label case": lambda t: t.replace("negative", "Negative").replace("late", "LATE"),
     "stray spaces": lambda t: t.replace(",", " ,\xa0"),
     "separator after each row": lambda t: t.replace("\n", ",\n").replace(",\n", "\n", 1),
@@ -225,6 +227,7 @@ def test_a_quoted_cell_may_span_lines_and_rows_keep_their_numbers(tmp_path, monk
         (PEOPLE.replace("24.95", "24,95"), "line 3: the row has 9 cells"),
         (PEOPLE.replace("bmi", "age"), "2 columns named 'age'"),
         (gzip.compress(PEOPLE.encode())[:-20], "damaged or cut short"),
+        (bz2.compress(PEOPLE.encode())[:30] + bytes(100), "damaged or cut short"),
         (b"PAR1 and no more", "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as plain .xlsx"),
         (bytes(range(256)), "not a table"),
@@ -233,6 +236,32 @@ def test_a_quoted_cell_may_span_lines_and_rows_keep_their_numbers(tmp_path, monk
 def test_a_broken_file_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_a_typed_file_that_is_cut_short_is_refused(tmp_path, suffix):
+    path = tmp_path / f"t.{suffix}"
+    WRITERS[suffix](pd.DataFrame({"id": np.arange(500.0)}), path)
+    path.write_bytes(path.read_bytes()[:-1001])
+    with pytest.raises(InputError, match=r"cut short|If it is whole"):
+        read_table(path, ["id"])
+
+
+def test_a_workbook_with_a_broken_sheet_is_refused(tmp_path):
+    typed(PEOPLE).to_excel(tmp_path / "whole.xlsx", index=False)
+    with (
+        zipfile.ZipFile(tmp_path / "whole.xlsx") as whole,
+        zipfile.ZipFile(tmp_path / "t.xlsx", "w") as broken,
+    ):
+        for name in whole.namelist():
+            broken.writestr(name, whole.read(name).replace(b"</sheetData>", b""))
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path, tmp_path / "t.xlsx")
+
+
+def test_a_sas_data_set_with_formatted_dates(tmp_path, clean):
+    """ReadStat 1.1.8 wrote the file from `typed(PEOPLE)`, with the formats DATE and DDMMYY."""
+    assert_same_records(read(tmp_path, Path(__file__).with_name("people.sas7bdat")), clean)
 
 
 @pytest.mark.parametrize("suffix", ["dta", "sas7bdat"])

@@ -67,6 +67,14 @@ def test_missing_values_apply_to_their_own_column(tmp_path):
     assert found["age"][0] == 57
 
 
+@pytest.mark.parametrize(("listed", "written"), [(-9, "-9.0000"), (99.9, "99.90"), ("999", "999.")])
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_listed_number_is_missing_however_it_is_written(tmp_path, listed, written, mark):
+    people = PEOPLE.replace("22.7", written).replace(",", ";").replace(".", mark)
+    found = read(tmp_path, people, missing_values={"bmi": [listed]}).people
+    np.testing.assert_array_equal(found["bmi"], [np.nan, 24.95, np.nan, 30.5])
+
+
 def test_numbers_can_be_declared_a_category(tmp_path):
     age = read(tmp_path, categorical=["age"]).people["age"]
     assert list(age.cat.categories) == ["41", "53", "57", "67"]

@@ -147,6 +147,11 @@ def test_levels_merge_across_case_and_spacing_and_sort_naturally():
     assert list(parse_covariate(Column.of(["F", "M"]))) == ["F", "M"]
 
 
+def test_letters_of_two_pairs_are_levels_and_not_yes_or_no():
+    assert list(parse_covariate(Column.of(["Y", "N", "F"]))) == ["Y", "N", "F"]
+    assert list(parse_covariate(Column.of(["Y", "n", "TRUE", "0"]))) == [1, 0, 1, 0]
+
+
 def code_list(folder, text, system="ctv3"):
     (folder / "codes.txt").write_text(text, encoding="utf-8-sig")
     return read_code_list(folder / "codes.txt", system)

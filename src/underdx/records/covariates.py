@@ -11,7 +11,12 @@ from underdx.errors import InputError
 from underdx.records.reading.column import Column
 from underdx.records.reading.dates import looks_like_dates
 from underdx.records.reading.headers import label_key, tidy
-from underdx.records.reading.numbers import NO, YES, looks_numeric, parse_booleans, parse_numbers
+from underdx.records.reading.numbers import (
+    is_yes_or_no,
+    looks_numeric,
+    parse_booleans,
+    parse_numbers,
+)
 
 # More numbers than this are a measurement, however many rows hold a word instead.
 _NUMBERS_IN_A_CATEGORY = 10
@@ -23,7 +28,7 @@ def parse_covariate(
     """Floats with NaN, or a category. Yes and no become 1 and 0."""
     if categorical:
         return _category(column)
-    if column.matching(rf"{YES}|{NO}|[01](?:[.,]0)?").all():
+    if is_yes_or_no(column):
         return parse_booleans(column)
     if column.factor:
         return _category(column)

@@ -22,6 +22,7 @@ from underdx.records.reading.numbers import (
     parse_booleans,
     parse_measurements,
     parse_numbers,
+    without_listed,
 )
 from underdx.records.reading.table import Table, read_table
 
@@ -72,7 +73,7 @@ class TableSource:
     def _column(self, table: Table, name: str, fix: str) -> Column:
         listed = self.settings["missing_values"].items()
         labels = [label for key, labels in listed if fold(key) == fold(name) for label in labels]
-        return table.require(name, fix).without(labels)
+        return without_listed(table.require(name, fix), labels, self.settings.get("decimal"))
 
     def _required(self, table: Table, role: str) -> Column:
         fix = f"Add it, or give your name for it in source.columns.{role}."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from underdx.errors import InputError
-from underdx.records.reading.headers import INVISIBLE, fold, label_key
+from underdx.records.reading.headers import INVISIBLE
 
 # "None" is left out: it is a level of smoking or of treatment.
 MISSING = ("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n")
@@ -33,15 +32,13 @@ class Column:
     exact_digits: int | None = None  # of whole numbers, if the file held them as floats
 
     @classmethod
-    def of(
-        cls, cells: Any, name: str = "value", file: str = "The table", missing: Iterable[Any] = ()
-    ) -> Column:
+    def of(cls, cells: Any, name: str = "value", file: str = "The table") -> Column:
         """From any list or array. Numbers and dates are written out, so all formats parse alike."""
         array = _arrow(cells)
         kind = array.type
         encoded = pc.dictionary_encode(array)
         text = pc.utf8_trim(_text(encoded.dictionary, name, file), _SPACES)
-        absent = pc.is_in(pc.utf8_lower(text), pa.array([*MISSING, *map(fold, missing)]))
+        absent = pc.is_in(pc.utf8_lower(text), pa.array(MISSING))
         distinct = pc.dictionary_encode(pc.if_else(absent, None, text))
         codes = pc.take(distinct.indices, encoded.indices).fill_null(-1).to_numpy()
         return cls(
@@ -71,14 +68,10 @@ class Column:
         values = self.values.filter(used)
         return replace(self, values=values, codes=renumbered[codes], lines=self.lines[rows])
 
-    def without(self, labels: Iterable[Any]) -> Column:
-        """With these values missing."""
-        keys = pa.array([label_key(label) for label in labels], pa.string())
-        if not len(keys):
-            return self
-        plain = pc.replace_substring_regex(pc.utf8_lower(self.values), r"(\d)[.,]0{1,2}$", r"\1")
-        listed = self.spread(pc.is_in(plain, keys).to_numpy(zero_copy_only=False), False)
-        return replace(self, codes=np.where(listed, -1, self.codes)).take(np.arange(len(self)))
+    def without(self, values: np.ndarray) -> Column:
+        """With these distinct values missing."""
+        codes = np.where(self.spread(values, False), -1, self.codes)
+        return replace(self, codes=codes).take(np.arange(len(self)))
 
     def spread(self, by_value: np.ndarray, missing: Any) -> np.ndarray:
         """A result for each distinct value as one for each row."""

@@ -1,6 +1,7 @@
 """Delimited text: work out its dialect from the first lines, then stream it in bounded memory."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -37,7 +38,7 @@ class Dialect:
     compression: str | None
     encoding: str  # utf-8 until a byte says otherwise: see `files.mend`
     separator: str
-    title_rows: int  # lines above the header
+    title_rows: int  # lines above the header, or above its last line
     header: tuple[str, ...]
 
     def describe(self) -> str:
@@ -79,10 +80,17 @@ def sniff(path: StrPath, expect: Iterable[str] = (), encoding: str | None = None
         raise InputError(f"{path} is empty. Export it again.")
 
     def reading(separator: str) -> tuple[tuple[int, ...], Dialect]:
-        rows = [split(line.lstrip(INVISIBLE), separator) for _, line in sample]
+        lines = [line.lstrip(INVISIBLE) for _, line in sample]
+        rows = [split(line, separator) for line in lines]
+        usual = Counter(map(len, rows)).most_common(1)[0][0]
+        for index, line in enumerate(lines):
+            if not line or line.count('"') % 2:  # a spreadsheet's heading can hold a line break
+                rows[index] = take_row(lines, index, separator, usual)
         at = header_row(rows, wanted)
         header = tuple(map(tidy, rows[at]))
         alike = sum(len(row) == len(header) > 1 for row in rows[at:])
+        while lines[at + 1 : at + 2] == [""]:
+            at += 1
         dialect = Dialect(
             Path(path), compression_of(path), encoding, separator, sample[at][0], header
         )

@@ -26,7 +26,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+UNPACKING_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def damaged(path: StrPath, sign: object) -> InputError:
+    return InputError(f"{path} is damaged or cut short ({sign}). Copy it again.")
 
 
 def _start(path: StrPath) -> bytes:
@@ -59,6 +64,9 @@ def format_of(path: StrPath) -> str:
     if start.startswith(b"<stata_dta>") or suffix == ".dta":
         return "Stata"
     if start.startswith(b"HEADER RECORD*"):
+        # The format has no count of rows, so nothing else would show that some are gone.
+        if Path(path).stat().st_size % 80:
+            raise damaged(path, "its last record is incomplete")
         return "SAS transport"
     if start.startswith((b"$FL2", b"$FL3")):
         return "SPSS"
@@ -78,8 +86,10 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
             if len(names) != 1:
                 raise InputError(f"{path} holds {len(names)} files. Unpack the one with the table.")
             yield stack.enter_context(archive.open(names[0]))
-    except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
+    except (*UNPACKING_ERRORS, OSError) as error:
+        if getattr(error, "errno", None):  # from the system: gzip and bzip2 give no number
+            raise
+        raise damaged(path, error) from None
 
 
 def encoding_of(path: StrPath, given: str | None = None) -> str:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from underdx.records.reading.column import Column
+from underdx.records.reading.headers import fold
 
 YES, NO = "yes|y|true|t", "no|n|false|f"
 _OPERATOR = r"(?:<=|>=|=<|=>|[<>≤≥=])\s*"
@@ -76,6 +80,25 @@ def _by_value(column: Column, decimal: str | None, strict: bool) -> np.ndarray:
 def parse_numbers(column: Column, decimal: str | None = None, strict: bool = True) -> np.ndarray:
     """Floats, NaN where missing. Other text is refused, or with ``strict`` off is NaN too."""
     return column.spread(_by_value(column, decimal, strict), np.nan)
+
+
+def without_listed(column: Column, labels: Sequence[Any], decimal: str | None = None) -> Column:
+    """With the listed values missing. A number matches in any form: -9 is also -9,0000."""
+    if not labels:
+        return column
+    words = [fold(label) for label in labels]
+    listed = pc.is_in(pc.utf8_lower(column.values), pa.array(words))
+    column = column.without(listed.to_numpy(zero_copy_only=False))
+    numbers = [float(word) for word in words if re.fullmatch(r"-?\d+(\.\d+)?", word)]
+    if not numbers:
+        return column
+    return column.without(np.isin(_by_value(column, decimal, strict=False), numbers))
+
+
+def is_yes_or_no(column: Column) -> bool:
+    """Letters must be of one pair: among Y and N, an F may be a former smoker."""
+    mixed = column.matching("y|n").any() and column.matching("t|f").any()
+    return bool(column.matching(rf"{YES}|{NO}|[01](?:[.,]0)?").all() and not mixed)
 
 
 def parse_booleans(column: Column, yes: str = YES, no: str = NO) -> np.ndarray:

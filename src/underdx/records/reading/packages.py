@@ -9,6 +9,7 @@ import pandas as pd
 
 from underdx.errors import InputError
 from underdx.records.reading.column import cell_text
+from underdx.records.reading.files import UNPACKING_ERRORS, damaged
 from underdx.records.reading.headers import fold
 from underdx.storage import StrPath
 
@@ -18,6 +19,7 @@ _READERS = {
     "SAS transport": "read_xport",
     "SPSS": "read_sav",
 }
+_BROKEN_WORKBOOK = (*UNPACKING_ERRORS, SyntaxError)  # the last is from an XML parser
 
 
 def sheets(path: StrPath, wanted: str | None = None) -> Iterator[tuple[str, Iterator[list[str]]]]:
@@ -26,7 +28,10 @@ def sheets(path: StrPath, wanted: str | None = None) -> Iterator[tuple[str, Iter
 
     with open(path, "rb") as file, warnings.catch_warnings():  # noqa: PTH123
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        try:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        except _BROKEN_WORKBOOK as error:
+            raise damaged(path, error) from None
         if wanted is None:
             chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         else:
@@ -38,7 +43,15 @@ def sheets(path: StrPath, wanted: str | None = None) -> Iterator[tuple[str, Iter
             )
         for sheet in chosen:
             sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows
-            yield sheet.title, ([_shown(cell) for cell in row] for row in sheet.iter_rows())
+            yield sheet.title, _rows(sheet, path)
+
+
+def _rows(sheet: Any, path: StrPath) -> Iterator[list[str]]:
+    try:
+        for row in sheet.iter_rows():
+            yield [_shown(cell) for cell in row]
+    except _BROKEN_WORKBOOK as error:
+        raise damaged(path, error) from None
 
 
 def _shown(cell: Any) -> str:
@@ -59,7 +72,7 @@ def _read(path: StrPath, package: str, encoding: str | None, **options: Any) -> 
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read as a {package} file ({error}). "
-            "Set source.encoding, or export it as CSV."
+            "If it is whole, set source.encoding, or export it as CSV."
         ) from None
 
 

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from underdx.errors import InputError
 from underdx.records.reading import delimited, packages
 from underdx.records.reading.column import Column
-from underdx.records.reading.files import encoding_of, format_of, mend, open_text
+from underdx.records.reading.files import damaged, encoding_of, format_of, mend, open_text
 from underdx.records.reading.headers import header_row, locate, matches, missing_column, tidy
 from underdx.records.reading.numbers import marks_shown
 from underdx.storage import StrPath
@@ -51,7 +51,6 @@ def read_table(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
-    missing: Iterable[Any] = (),
 ) -> Table:
     """Those of the named columns that the file has, in any letter case, without empty rows."""
     file, wanted, kind = str(path), list(names), format_of(path)
@@ -78,7 +77,7 @@ def read_table(
         cells = {name: variables[spelling] for name, spelling in stored.items()}
     guessed = bool(notes) and encoding is None
     notes.insert(0, f"{Path(path).name}: {kind}.")
-    table = _assemble(file, header, cells, notes, missing, first_line, semicolons)
+    table = _assemble(file, header, cells, notes, first_line, semicolons)
     for name, column in table.columns.items():
         if guessed and (garbled := column.matching(r".*[^\x00-\x7f]{3}.*")).any():
             # Three accented letters in a row are another alphabet, not a Western word.
@@ -88,15 +87,13 @@ def read_table(
     return table
 
 
-def frame_table(
-    frame: pd.DataFrame, names: Iterable[str], file: str, missing: Iterable[Any] = ()
-) -> Table:
+def frame_table(frame: pd.DataFrame, names: Iterable[str], file: str) -> Table:
     """A data frame as `read_table` would read it. A named index counts as a column."""
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     header = [str(name) for name in frame.columns]
     cells = {name: frame.iloc[:, at] for name, at in locate(header, names, file).items()}
-    return _assemble(file, header, cells, [], missing)
+    return _assemble(file, header, cells, [])
 
 
 def read_rows(path: StrPath, encoding: str | None = None) -> list[list[str]]:
@@ -125,7 +122,7 @@ def _read_parquet(path: StrPath, wanted: list[str]) -> tuple[list[str], dict[str
             stored = {name: header[at] for name, at in locate(header, wanted, str(path)).items()}
             table = file.read(list(dict.fromkeys(stored.values())))
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
+        raise damaged(path, error) from None
     return header, {name: table[spelling] for name, spelling in stored.items()}
 
 
@@ -162,12 +159,10 @@ def _assemble(
     header: Sequence[str],
     cells: Mapping[str, Any],
     notes: list[str],
-    missing: Iterable[Any],
     first_line: int = 1,
     semicolons: bool = False,
 ) -> Table:
-    words = list(missing)
-    columns = {name: Column.of(values, name, file, words) for name, values in cells.items()}
+    columns = {name: Column.of(values, name, file) for name, values in cells.items()}
     if not columns:
         return Table(file, header, {}, notes, 0)
     blank = np.logical_and.reduce([column.missing for column in columns.values()])

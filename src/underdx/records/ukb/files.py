@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from underdx.errors import InputError
 from underdx.records.reading import delimited
 from underdx.records.reading.column import Column
-from underdx.records.reading.files import format_of
+from underdx.records.reading.files import damaged, format_of
 from underdx.records.reading.headers import fold, locate, missing_column
+from underdx.records.reading.numbers import without_listed
 from underdx.records.reading.table import read_table
 from underdx.records.ukb import database
 
@@ -84,8 +84,8 @@ class Extract:
         }
 
     def column(self, key: str, name: str, cells: Any, lines: np.ndarray) -> Column:
-        column = Column.of(cells, name, self.source[key], self.source["missing_values"])
-        return replace(column, lines=lines)
+        column = replace(Column.of(cells, name, self.source[key]), lines=lines)
+        return without_listed(column, self.source["missing_values"], self.source.get("decimal"))
 
     def batches(self, key: str, spellings: Mapping[str, str]) -> Iterator[pa.RecordBatch]:
         """Text under the keys of ``spellings``, and each row's ``line``."""
@@ -145,4 +145,4 @@ def _parquet_batches(path: Path, names: list[str]) -> Iterator[pa.RecordBatch]:
             for batch in file.iter_batches(columns=names, use_threads=False):
                 yield _as_text([column(batch[name], name) for name in names])
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
+        raise damaged(path, error) from None
