@@ -45,6 +45,13 @@ def test_equation_8_imputes_too_few_by_one_minus_the_recorded_incidence(study):
     assert added == pytest.approx((truth[group].mean() - recorded) * (1 - recorded), rel=0.1)
 
 
+def test_each_copy_in_a_resample_gets_a_draw_of_its_own(study):
+    imputed = impute(study, {"a": 0}, "paper", weights=np.full(len(study[0]), 3.0))
+    chance, cases = imputed.probability, 3 * imputed.by_interval.sum(axis=1)
+    binomial = 3 * chance * (1 - chance)
+    assert ((cases - 3 * chance) ** 2).sum() == pytest.approx(binomial.sum(), rel=0.1)
+
+
 def test_equation_8_by_hand():
     diagnosed, weights = np.array([True, False, False, False]), np.array([1.0, 1, 2, 0])
     probability, clipped = rescaled(np.array([0.8, 0.2, 0.5, 0.9]), diagnosed, weights)

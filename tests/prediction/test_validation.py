@@ -12,6 +12,9 @@ from underdx.hmm.counterfactual import Imputer
 from underdx.hmm.fitting import Refitter, fit
 from underdx.hmm.specification import Specification
 from underdx.prediction.analysis import validate
+from underdx.prediction.bootstrap import bootstrap
+from underdx.prediction.evaluation import Evaluation
+from underdx.prediction.models import train_risk_models
 from underdx.seeds import stream
 
 KEYS = ["group", "model", "against", "metric"]
@@ -98,6 +101,19 @@ def test_an_oe_ratio_that_training_forces_to_one_still_has_an_interval(small, im
     assert testing["odds_ratio_lower"] == pytest.approx(np.exp(testing["lower"]))
     assert testing["upper"] - testing["lower"] == pytest.approx(4 * testing["standard_error"], 0.4)
     assert not (parameters["lower"] == parameters["upper"]).any()
+
+
+def test_the_luck_of_the_main_draw_is_not_taken_for_optimism(small):
+    model, panel = small
+    settings, measured = study(imputation="paper"), []
+    imputer = Imputer(model, panel, {"a": 0}, "paper")
+    for draw in (1, 2):
+        by_interval = imputer.impute(stream(draw)).by_interval
+        models = train_risk_models(panel, by_interval, settings)
+        evaluation = Evaluation(panel, models, by_interval, settings)
+        measured.append(bootstrap(model, evaluation, settings, 1, [1]).measured[1])
+    for key in (("on_original", name, "imputed") for name in ("naive", "imputed")):
+        np.testing.assert_allclose(measured[0][key], measured[1][key], atol=1e-5)
 
 
 def test_no_bootstraps_gives_apparent_performance_and_information_intervals(small):

@@ -108,8 +108,12 @@ class Imputer:
         rng: np.random.Generator,
         model: FittedModel | None = None,
         weights: np.ndarray | None = None,
+        averaged: bool = False,
     ) -> Imputation:
-        """People whose weight is 0 are passed over, and get no imputed diagnosis."""
+        """``weights`` count each person's copies in a resample; those with none are passed over.
+
+        ``averaged`` puts the probabilities in ``by_interval``, as ``coupled`` always does.
+        """
         panel, structure, theta = self.panel, self.model.structure, (model or self.model).theta
         weights = self.problem.weighted(weights).weights
         diagnosed = panel.diagnosed
@@ -142,7 +146,11 @@ class Imputer:
             probability, clipped = rescaled(retested, diagnosed, weights * self.differs)
         probability[diagnosed] = 1
         outcome = (rng.random(len(panel)) < probability).astype(np.int8)
-        mass = probability if self.method == "coupled" else outcome
+        mass = probability
+        if self.method == "paper" and not averaged:
+            # Each copy gets a draw of its own. Sharing one would double the draw's variance.
+            further = rng.binomial(np.maximum(weights - 1, 0).astype(int), probability)
+            mass = (outcome + further) / np.maximum(np.floor(weights), 1)
         timing *= (mass / np.where(total > 0, total, 1))[:, None]
         return Imputation(probability, outcome, timing, clipped, tested_more)
 

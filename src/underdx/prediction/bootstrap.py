@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from underdx.errors import FitError
-from underdx.hmm.counterfactual import Imputer
+from underdx.hmm.counterfactual import Imputer, outcome_stream
 from underdx.hmm.fitting import Refitter
 from underdx.hmm.model import FittedModel
 from underdx.prediction.evaluation import Evaluation, Measures
@@ -28,6 +28,11 @@ def bootstrap(
     imputer = Imputer(model, panel, study["reference"], study["imputation"])
     main = evaluation.risk_models.models
     trainer = Trainer(evaluation.matrix, main["blind"].columns)
+    original = evaluation.targets
+    if imputer.method == "paper":
+        # Resamples draw their outcomes afresh, so the main draw's luck would pass for optimism.
+        averaged = imputer.impute(outcome_stream(seed), averaged=True)
+        original = evaluation.weighted(averaged.by_interval)
 
     def measure(number: int) -> Measures:
         rng = stream(seed, "bootstrap", number)
@@ -36,7 +41,7 @@ def bootstrap(
         refitted = refitter.fit(weights)
         targets = evaluation.weighted(imputer.impute(rng, refitted, weights).by_interval, weights)
         models = trainer.train(targets["recorded"], targets["imputed"], start=main)
-        measures = evaluation.measure(models, targets)
+        measures = evaluation.measure(models, targets, original)
         for name, value in refitted.parameters().items():
             measures["parameter", name] = np.array(value)
         return measures

@@ -103,8 +103,16 @@ class Evaluation:
     def apparent(self) -> Measures:
         return self.measure(self.risk_models.models, self.targets)
 
-    def measure(self, models: Mapping[str, RiskModel], targets: Mapping[str, Target]) -> Measures:
-        """Everything that gets an interval, for models that were trained on these targets."""
+    def measure(
+        self,
+        models: Mapping[str, RiskModel],
+        targets: Mapping[str, Target],
+        original: Mapping[str, Target] | None = None,
+    ) -> Measures:
+        """Everything that gets an interval, for models that were trained on these targets.
+
+        ``original`` holds the targets of the cohort that they were resampled from.
+        """
         found: Measures = {}
         for outcome, target in targets.items():
             found["incidence", outcome] = np.array([*incidence(target, self.groups).values()])
@@ -113,8 +121,8 @@ class Evaluation:
             ranking = Ranking(model.log_odds(self.matrix), self.groups)
             for outcome in self.outcomes[name]:
                 found["metrics", name, outcome] = ranking.metrics(targets[outcome])
-                if targets is not self.targets:
-                    found["on_original", name, outcome] = ranking.metrics(self.targets[outcome])
+                if original is not None:
+                    found["on_original", name, outcome] = ranking.metrics(original[outcome])
         for name, risk in self.scores.items():
             bounded = np.clip(risk, LEAST_RISK, 1 - LEAST_RISK)
             ranking = Ranking(np.log(bounded / (1 - bounded)), self.groups)
