@@ -18,7 +18,7 @@ from underdx import limits
 from underdx.errors import InputError
 from underdx.formulas import variables
 
-_WRAPPED_IN_C = re.compile(r"\bC\(\s*(?:`([^`]+)`|(\w+))")
+_WRAPPED_IN_C = re.compile(r"\bC\(\s*(?:`([^`]+)`|(\w+))\s*[,)]")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ _TOKEN = re.compile(
       | '[^'\\`]*' | "[^"\\`]*"
       | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?
       | (?P<name>[^\W\d]\w*)(?:\s*(?P<use>\(|=(?!=)))?
-      | [-+*/:^(),<>=!\[\]\s]""",
+      | [-+*/:(),<>=!\[\]\s]""",
     re.VERBOSE,
 )
 
@@ -26,6 +26,11 @@ def variables(formula: str) -> list[str]:
     position = 0
     while position < len(formula):
         token = _TOKEN.match(formula, position)
+        if formula[position] == "^":  # R's power, which Python takes for exclusive or
+            raise InputError(
+                f"The formula '{formula}' cannot hold '^'. Write a square as I(age**2), and all "
+                "pairwise interactions as (age + sex + bmi)**2."
+            )
         if token is None:
             raise InputError(
                 f"The formula '{formula}' cannot hold '{formula[position]}'. Write only the "
