@@ -107,6 +107,16 @@ def test_a_level_with_no_diagnosis_is_named_and_spoils_no_other_interval():
     assert errors[["onset_x", "onset_a", "progression"]].lt(0.1).all()
 
 
+def test_a_baseline_hazard_far_from_the_data_keeps_its_interval_on_the_log_scale():
+    panel = cohort(8000, 4)[0]
+    panel = replace(panel, covariates=panel.covariates.assign(year=panel.covariates["x"] + 1950))
+    table = review_fit(fit(panel, specification(onset="year + a")), panel)[0]["information"]
+    row = table.set_index("parameter").loc["baseline_hazard_1"]
+    error = row["standard_error"] / row["estimate"]
+    assert error > 3
+    assert np.log(row["upper"] / row["estimate"]) == pytest.approx(1.96 * error, rel=1e-3)
+
+
 def test_a_weak_combination_is_named():
     panel = cohort(1500, 5, sensitivity=[0.8, 0.8])[0]
     text = warnings(panel, "weak", tied=False, sensitivity="estimate", late_testing="a")
@@ -124,6 +134,18 @@ def test_misfit_is_found_by_subgroup_and_by_time_since_a_test():
     assert "since the last negative test are 1" in warnings(
         replace(panel, results=results), "misfit"
     )
+
+
+@pytest.mark.parametrize(("sensitivity", "misfits"), [(1.0, False), (0.6, True)])
+def test_a_washout_is_not_taken_for_tests_that_miss_cases(sensitivity, misfits):
+    panel = cohort(60_000, 7, sensitivity=[sensitivity] * 2)[0]
+    results = panel.results.copy()
+    # Six months reach half of the tests in the interval before a diagnosis.
+    reached = np.random.default_rng(0).random((len(panel), 1)) < 0.5
+    results[:, :-1][(results[:, 1:] > 0) & reached] = UNTESTED
+    panel = replace(panel, results=results)
+    table = review_fit(fit(panel, specification()), panel, washout_months=6)[0]["goodness_of_fit"]
+    assert table.query("by == 'since_negative'")["misfit"].any() == misfits
 
 
 def test_disagreeing_starts_are_reported(sound):

@@ -84,19 +84,26 @@ def goodness_of_fit(
         for e, event in enumerate(EVENTS)
         if row[0]
     )
-    washed_out = (
-        (table["by"] == "since_negative")
-        & (table["event"] == "diagnosis")
-        & table["level"].isin(SINCE_NEGATIVE[: min(int(np.ceil(washout)), 5)])
-        & (table["z"] < 0)
-    )
+    excess = table["observed"] - table["expected"]
+    unexplained = _beyond_washout(table, excess, washout)
     table["misfit"] = (
-        (table["z"].abs() > -ndtri(FAMILY_LEVEL / 2 / len(table)))
-        & ((table["observed"] - table["expected"]).abs() > MATERIAL * table["expected"])
+        ((table["z"] * unexplained / excess).abs() > -ndtri(FAMILY_LEVEL / 2 / len(table)))
+        & (unexplained.abs() > MATERIAL * table["expected"])
         & (table[["observed", "expected"]].max(axis=1) >= 10)  # or z is far from normal
-        & ~washed_out
     )
     return table
+
+
+def _beyond_washout(table: pd.DataFrame, excess: pd.Series, washout: float) -> pd.Series:
+    """Each cell's excess, less what the washout could have caused.
+
+    A diagnosis that loses its last negative test moves from a cell within reach to a later one.
+    """
+    diagnoses = (table["by"] == "since_negative") & (table["event"] == "diagnosis")
+    in_reach = table["level"].isin(SINCE_NEGATIVE[: min(int(np.ceil(washout)), 5)])
+    emptied = diagnoses & in_reach & (excess < 0)
+    moved = -excess[emptied].sum()
+    return excess.mask(diagnoses & (excess > 0), (excess - moved).clip(lower=0)).mask(emptied, 0)
 
 
 def misfit_notices(table: pd.DataFrame) -> list[Notice]:

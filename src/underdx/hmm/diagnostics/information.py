@@ -14,6 +14,7 @@ from underdx.hmm.problem import Problem
 FLAT = 1e-8
 # A larger standard error, on the link scale and for scaled covariates, means none can be given.
 UNIDENTIFIED = 50.0
+Z = ndtri(0.975)
 
 
 def covariance_of(model: FittedModel, problem: Problem, threads: int = 1) -> np.ndarray:
@@ -45,17 +46,21 @@ def parameter_table(model: FittedModel, problem: Problem, covariance: np.ndarray
     mean = Estimate("testing_mean", "testing", "probability", "logit", logit(model.testing_mean))
     rows = [mean, *estimates(structure, theta)]
     slopes = np.vstack([_mean_testing_slope(model, problem), slopes])
-    errors = np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0))
+    errors = _errors(slopes, covariance)
+    # A baseline hazard's error at the covariates' means, before it is carried to their zeros.
+    size = structure.basis.shape[1]
+    centred_errors = _errors(slopes[:, :size], covariance[:size, :size])
     unknowable = errors > UNIDENTIFIED * np.linalg.norm(slopes, axis=1)
 
     table = []
-    for row, error, lost in zip(rows, errors, unknowable, strict=True):
+    for row, error, centred, lost in zip(rows, errors, centred_errors, unknowable, strict=True):
         error = np.nan if row.boundary or lost else error
         stretch = {"identity": 1, "log": row.value, "logit": row.value * (1 - row.value)}
-        reach = ndtri(0.975) * error
-        limits = row.unlink(row.linked - reach), row.unlink(row.linked + reach)
-        if row.link == "log" and error > 1:  # too near 0 for the log scale to mean anything
-            limits = 0.0, row.value * (1 + reach)
+        limits = row.unlink(row.linked - Z * error), row.unlink(row.linked + Z * error)
+        # Too near 0 for the log scale to mean anything.
+        if row.link == "log" and error > 1 and centred > 1:
+            carried = np.sqrt(max(error**2 - centred**2, 0))
+            limits = 0.0, row.unlink(row.linked + np.log1p(Z * centred) + Z * carried)
         table.append(
             {
                 "parameter": row.name,
@@ -70,6 +75,10 @@ def parameter_table(model: FittedModel, problem: Problem, covariance: np.ndarray
             }
         )
     return pd.DataFrame(table)
+
+
+def _errors(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=1), 0))
 
 
 def _mean_testing_slope(model: FittedModel, problem: Problem) -> np.ndarray:
