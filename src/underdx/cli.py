@@ -108,12 +108,14 @@ def _read_config(path: Path) -> dict[str, object]:
             "--configfile, or reproduce the paper with `underdx run --paper`."
         )
     try:
-        config = yaml.safe_load(path.read_bytes())
+        config = yaml.safe_load(path.read_text(encoding="utf-8"))
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"{path}{f', line {mark.line + 1},' if mark else ''} is not valid YAML. "
-            "Check the indentation, brackets and quotes, and save the file as UTF-8."
+            "Check the brackets and quotes, and indent with spaces."
         ) from error
     return config if isinstance(config, dict) else {}
 

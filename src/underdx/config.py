@@ -10,6 +10,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jsonschema
@@ -33,6 +34,15 @@ MODEL_FORMULAS = (
     "entry_prevalence",
     "entry_stage",
 )
+_TYPES = {
+    "array": "a list like [a, b]",
+    "boolean": "true or false",
+    "integer": "a whole number",
+    "null": "null",
+    "number": "a number",
+    "object": "keys and values like {key: value}",
+    "string": "text",
+}
 
 
 @cache
@@ -52,6 +62,28 @@ def paper_config() -> Settings:
     return yaml.safe_load((ROOT / "config" / "config.yaml").read_text(encoding="utf-8"))
 
 
+def refuse_repeated_keys(path: Path) -> None:
+    """YAML keeps the last of two equal keys, so a setting or a whole study would go unread."""
+    try:
+        waiting = [yaml.compose(path.read_bytes(), yaml.SafeLoader)]
+    except yaml.YAMLError:  # Snakemake also takes JSON that is indented with tabs
+        return
+    while waiting:
+        node = waiting.pop()
+        if not isinstance(node, yaml.MappingNode):
+            continue
+        lines: dict[str, int] = {}
+        for key, value in node.value:
+            name, line = str(key.value), key.start_mark.line + 1
+            if name in lines:
+                raise InputError(
+                    f"{path}, line {line}: the key '{name}' is already on line {lines[name]}. "
+                    "Join the two, or delete one."
+                )
+            lines[name] = line
+            waiting.append(value)
+
+
 def resolve(given: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Settings:
     """The config of a run. ``given`` is Snakemake's, and ``overrides`` its ``--config`` part.
 
@@ -59,6 +91,12 @@ def resolve(given: Mapping[str, Any], overrides: Mapping[str, Any] | None = None
     """
     given, overrides = _plain(given), _plain(overrides or {})
     replaced = any(key in given and given[key] != overrides.get(key, ...) for key in ANALYSES)
+    for settings, where in ((given, "Config"), (given.get("studies"), "Config key studies")):
+        if isinstance(settings, dict) and {"source", "model"} <= settings.keys():
+            raise InputError(
+                f"{where}: a study's keys go under `studies:` and then a name, like `my_study:`. "
+                "Add what is missing, and indent the keys under the name."
+            )
     config = checked(given if replaced else _merged(paper_config(), given), "config", "")
     for name, study in config["studies"].items():
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name) or name.lower() in RESERVED_NAMES:
@@ -132,7 +170,17 @@ def _explain(error: jsonschema.ValidationError) -> str:
         missing = next(key for key in schema["required"] if key not in given)
         about = schema.get("properties", {}).get(missing, {}).get("description", "")
         return f"'{missing}' is missing. Add it. {about}".strip()
-    return f"{error.message}. {schema.get('description', 'See config/README.md.')}"
+    problem = _wrong_type(given, schema["type"]) if error.validator == "type" else error.message
+    return f"{problem}. {schema.get('description', 'See config/README.md.')}"
+
+
+def _wrong_type(given: Any, wanted: str | list[str]) -> str:
+    kinds = [wanted] if isinstance(wanted, str) else wanted
+    if given is None:
+        return "it is empty. Give it a value, indented under it if that has keys, or delete it"
+    if "string" in kinds and isinstance(given, bool | int | float):
+        return f"YAML reads it as {given}, and it must be text. Put quotes around it"
+    return f"{given!r} cannot be used. Give {' or '.join(_TYPES[kind] for kind in kinds)}"
 
 
 def _plain(settings: Mapping[str, Any]) -> Settings:

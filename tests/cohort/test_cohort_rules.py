@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,10 @@ def test_the_rules_build_the_apis_panel_and_ignore_the_reference(tmp_path, confi
     assert run_workflow(tmp_path, config, PANEL, "--dry-run").jobs == {}
     config["studies"]["example"]["washout_months"] = 3
     assert "extract_tables" not in run_workflow(tmp_path, config, PANEL, "--dry-run").jobs
+    write_example(tmp_path / "data", 1500, 2)
+    for path in (tmp_path / "data").iterdir():
+        os.utime(path, (1e9, 1e9))  # as when an earlier export is unpacked
+    assert "extract_tables" in run_workflow(tmp_path, config, PANEL, "--dry-run").jobs
 
 
 def test_check_prints_every_time_and_stops_with_one_message(tmp_path, config):
@@ -51,7 +57,11 @@ def test_check_prints_every_time_and_stops_with_one_message(tmp_path, config):
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [({"formula": "sex + age + months"}, "collinear"), ({"subgroups": ["bmi"]}, "column of bands")],
+    [
+        ({"formula": "sex + age + months"}, "collinear"),
+        ({"subgroups": ["bmi"]}, "column of bands"),
+        ({"existing_scores": ["bmi"]}, "Divide percentages by 100"),
+    ],
 )
 def test_check_meets_the_errors_of_later_steps(settings, message):
     people, events = example_frames(500)

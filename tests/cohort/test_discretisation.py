@@ -140,6 +140,13 @@ def test_eligibility_keeps_ranges_with_their_ends_and_listed_values(frames):
     assert cohort.flow.set_index("step")["count"]["Not eligible: bmi is missing"] == missing
 
 
+def test_an_unquoted_yes_selects_that_level_of_a_category(frames):
+    people, events = frames
+    people = people.assign(consent=np.resize(["Yes", "No", "Not asked"], len(people)))
+    kept = build(people, events, eligibility={"consent": [True]}).panel.covariates
+    assert set(kept["consent"]) == {"Yes"}
+
+
 @pytest.mark.parametrize(
     ("criteria", "message"),
     [

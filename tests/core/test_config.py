@@ -41,6 +41,9 @@ def test_a_config_file_replaces_the_paper_and_the_command_line_adjusts_it():
         ({"model": {"onset": "age", "testng": "age"}}, "Did you mean 'testing'"),
         ({"model": {"onset": "age"}}, "studies.mine.model: 'testing' is missing"),
         ({"intervals": 5000}, "studies.mine.intervals.*240"),
+        ({"subgroups": "sex"}, r"subgroups: 'sex' cannot be used. Give a list like \[a, b\]"),
+        ({"subgroups": None}, "subgroups: it is empty"),
+        ({"labels": {"sex=0": False}}, "labels.sex=0: YAML reads it as False.*quotes"),
         ({"imputation": "both"}, "studies.mine.imputation"),
         ({"reference": {"sex": "male"}}, "'sex' is not in model.testing"),
         ({"protected": ["ethnicity"]}, "'ethnicity' is not in predictors"),
@@ -51,6 +54,12 @@ def test_a_config_file_replaces_the_paper_and_the_command_line_adjusts_it():
 def test_a_bad_key_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         study(**changes)
+
+
+@pytest.mark.parametrize("config", [STUDY, {"studies": STUDY}])
+def test_a_study_without_a_name_is_explained(config):
+    with pytest.raises(InputError, match="and then a name"):
+        resolve(config)
 
 
 @pytest.mark.parametrize("name", ["private", "../up", "two words"])

@@ -65,6 +65,11 @@ def test_a_config_without_a_study_never_starts_the_paper(tmp_path, text, advice)
     assert advice in message_of("run")
 
 
+def test_a_config_in_another_encoding_is_refused(tmp_path):
+    (tmp_path / "config.yaml").write_text("studies: {}", encoding="utf-16")
+    assert "Save it as UTF-8" in message_of("run")
+
+
 def test_arguments_reach_snakemake_and_replace_the_defaults(tmp_path):
     from snakemake.cli import parse_args
 

@@ -74,6 +74,9 @@ def test_a_bug_is_named_and_its_traceback_is_in_the_log(run, tmp_path):
 
 def test_a_config_error_and_a_missing_file_give_one_message(run, tmp_path):
     assert run("", "--config", "sede=2").error.endswith("Did you mean 'seed'?")
+    (tmp_path / "twice.yaml").write_text("studies:\n  a:\n    title: A\n  a:\n    title: B\n")
+    repeated = run("", "--configfile", tmp_path / "twice.yaml").error
+    assert "line 4: the key 'a' is already on line 2" in repeated
     (tmp_path / "cohort.csv").unlink()
     assert run().error.startswith("Cannot find cohort.csv.")
 

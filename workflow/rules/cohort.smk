@@ -30,6 +30,9 @@ rule extract_tables:
         covariates=lambda wildcards: configuration.columns_used(
             STUDIES[wildcards.study]
         ),
+        stamps=lambda wildcards: stamps(
+            STUDIES[wildcards.study]["source"][table] for table in ("people", "events")
+        ),
         code=code("extract_tables"),
     script:
         "../../scripts/extract_tables.py"

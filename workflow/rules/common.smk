@@ -10,9 +10,11 @@ from underdx.layout import ROOT
 from underdx.workflow import resources as budget
 from underdx.workflow.blocks import block_paths as blocks
 from underdx.workflow.session import Session
-from underdx.workflow.sources import code_hash
+from underdx.workflow.sources import code_hash, stamps
 
 SESSION = Session(workflow)
+for file in workflow.configfiles:
+    configuration.refuse_repeated_keys(Path(file))
 SETTINGS = configuration.resolve(config, workflow.config_settings.config)
 
 STUDIES = SETTINGS["studies"]

@@ -102,6 +102,11 @@ rule extract_ukb:
             for result in stage["results"]
         ),
         synthetic=lambda wildcards: wildcards.study in STANDINS,
+        stamps=lambda wildcards: stamps(
+            ukb.input_files(EXTRACTS[wildcards.study])
+            if wildcards.study in UKB_STUDIES
+            else []
+        ),
         code=code("extract_ukb"),
     script:
         "../../scripts/extract_ukb.py"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from underdx.cohort.accounts import cohort_notices, diagnoses_table, flow_table
-from underdx.cohort.requirements import require_usable
+from underdx.cohort.requirements import existing_score, require_usable
 from underdx.cohort.selection import Selection, select
 from underdx.cohort.subgroups import subgroups
 from underdx.cohort.timing import Timing
@@ -50,7 +50,8 @@ def _section(title: str, lines: list[str]) -> list[str]:
 
 
 def _counts(counts: pd.Series) -> list[str]:
-    return [f"{count:>11,}  {label}" for label, count in counts.items()]
+    names = [f"stage {label}" if label.isdigit() else label for label in counts.index]
+    return [f"{count:>11,}  {name}" for name, count in zip(names, counts, strict=True)]
 
 
 def _cohort(selection: Selection) -> Iterator[str]:
@@ -94,6 +95,8 @@ def _try_settings(covariates: pd.DataFrame, study: Mapping[str, Any]) -> None:
         filled.loc[absent, name] = rng.choice(np.asarray(filled[name].dropna()), absent.sum())
     subgroups(filled, study["subgroups"])
     at_reference(filled, study["reference"])
+    for column in study["existing_scores"]:
+        existing_score(filled, column)
     stages = [stage["name"] for stage in study["stages"]]
     model = Specification.from_settings(study["model"], stages)
     formulas = {f"model.{key}": formula for key, formula in model.formulas.items()}

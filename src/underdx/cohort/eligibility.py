@@ -43,7 +43,10 @@ def _among(values: pd.Series, name: str, wanted: list[Any]) -> np.ndarray:
     kept = []
     for value in wanted:
         key = label_key(value)
-        key = key if key in levels else _AS_NUMBERS.get(key, key)
+        if key not in levels and key in _AS_NUMBERS:
+            # YAML reads an unquoted yes as true, and a column of yes and no holds 1 and 0.
+            alike = [k for k in levels if _AS_NUMBERS.get(k, k) == _AS_NUMBERS[key]]
+            key = alike[0] if len(alike) == 1 else key
         if key not in levels:
             raise InputError(
                 f"Config key eligibility.{name}: nobody has the value '{value}'. The values "

@@ -1,5 +1,8 @@
 """What a cohort needs before any model can be fitted to it."""
 
+import numpy as np
+import pandas as pd
+
 from underdx import limits
 from underdx.cohort.selection import Selection
 from underdx.errors import InputError
@@ -9,13 +12,24 @@ from underdx.records.covariates import too_many_levels
 UNTIED_PEOPLE = 1000
 
 
+def existing_score(covariates: pd.DataFrame, column: str) -> np.ndarray:
+    score = covariates[column]
+    if not pd.api.types.is_numeric_dtype(score) or not score.between(0, 1).all():
+        raise InputError(
+            f"existing_scores names '{column}', which must hold a risk between 0 and 1 for "
+            "everybody. Divide percentages by 100, and convert points or bands to risks."
+        )
+    return score.to_numpy(float)
+
+
 def require_usable(selection: Selection) -> None:
     """Refuse now, before time goes on imputation."""
 
     def largest_loss(unit: str) -> str:
         losses = [step for step in selection.flow if step.unit == unit][1:]
         step = max(losses, key=lambda step: step.count)
-        return f" Most {unit} were dropped for: {step.step} ({step.count:,})." if step.count else ""
+        loss = f" The largest loss of {unit} was: {step.step} ({step.count:,})."
+        return loss if step.count else ""
 
     people = selection.people
     check_times = (
@@ -35,7 +49,7 @@ def require_usable(selection: Selection) -> None:
     if selection.tests.empty:
         raise InputError(
             "There are no negative tests in follow-up, so testing cannot be told apart from "
-            f"disease.{largest_loss('events')} Add them to the events. {check_times}"
+            f"disease. Add them to the events.{largest_loss('events')} {check_times}"
         )
     if max(people["diagnosed_in"].max(), selection.tests["interval"].max()) == 1:
         raise InputError(

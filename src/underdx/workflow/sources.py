@@ -32,6 +32,15 @@ def code_hash(*starts: Path, package: Path = PACKAGE) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
+def stamps(paths: Iterable[str]) -> list[tuple[int, int]]:
+    """The size and time of each of a user's files, as a param.
+
+    Snakemake notices only a newer input. A copied or unpacked export keeps its old time.
+    """
+    found = (Path(path).stat() for path in paths if Path(path).exists())
+    return [(file.st_size, int(file.st_mtime)) for file in found]
+
+
 def closure(starts: Iterable[Path], package: Path = PACKAGE) -> set[Path]:
     """The files and every module of the package that they import, directly or not."""
     found: set[Path] = set()
