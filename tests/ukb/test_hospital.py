@@ -72,6 +72,6 @@ def test_summary_fields_that_cannot_be_paired_are_refused(tmp_path, fields, mess
 def test_diagnoses_need_their_episodes(tmp_path):
     with pytest.raises(InputError, match="Give both, or neither"):
         extract(tmp_path, {1: {}}, hesin_diag=[])
-    for rows in ([], ["1;0.0;0;1;N183"]):
+    for rows in (["1;0;0;1;J45"], ["1;0.0;0;1;N183"]):
         with pytest.raises(InputError, match="has no listed ICD-10 code with an episode"):
             extract(tmp_path, {1: {}}, hesin=["1;0;03/02/2010;;;"], hesin_diag=rows)

@@ -165,6 +165,17 @@ def test_a_damaged_withdrawal_list_is_refused(tmp_path, damaged):
         extract(tmp_path, {1: {}}, withdrawals=str(tmp_path / "w.csv"))
 
 
+def test_a_listed_number_is_missing_in_any_form(tmp_path):
+    records = extract(tmp_path, {1: {"21001-0.0": "-9.0"}, 2: {}}, missing_values=[-9])
+    assert list(records.people["bmi"].isna()) == [True, False]
+
+
+@pytest.mark.parametrize("key", ["gp_registrations", "gp_clinical"])
+def test_a_table_with_no_rows_is_named(tmp_path, key):
+    with pytest.raises(InputError, match=f"{key}.txt has a header but no rows"):
+        extract(tmp_path, {1: {}}, **{key: []})
+
+
 def test_ids_are_text(tmp_path):
     ids = ["007", "7", "1234567890123456788", "1234567890123456789"]
     tests = [f"{eid};3;20/01/2009;;XE2n3;1;;" for eid in ids[::3]]

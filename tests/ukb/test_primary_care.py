@@ -175,7 +175,7 @@ def test_other_layouts(tmp_path, content):
         ([TEST, "1;3;soon;;XE2n3;1;;"], "row 3: 'soon' in column 'event_dt' is not a date"),
         (["1;3;03/02/09;;XE2n3;1;;"], "two-digit year"),
         (["8;3;03/02/2009;;XE2n3;1;;"], "Ids differ between UK Biobank applications"),
-        ([], "has no row with a code from"),
+        (["1;3;20/01/2009;;2469.;80;;"], "has no row with a code from"),
         ("eid,data_provider,event_dt,read_2,value1\n", "has no column 'read_3'"),
     ],
 )

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from underdx.errors import InputError
 from underdx.records.reading import delimited
 from underdx.records.reading.column import Column
 from underdx.records.reading.files import damaged, format_of
@@ -77,6 +78,8 @@ class Extract:
             table = database.select(schema, batches, where, lookups, self.threads, self.scratch)
         else:
             table = pa.Table.from_batches(batches, schema)
+        if not self.rows[key] and key != "death":
+            raise InputError(f"{self.source[key]} has a header but no rows. Export it again.")
         lines = table["line"].to_numpy()
         return {
             name: self.column(key, spelling, table[name], lines)

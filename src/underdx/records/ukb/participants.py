@@ -127,8 +127,6 @@ def _end_headers(extract: Extract, fields: Fields) -> dict[str, list[str]]:
 
 
 def _unique_ids(column: Column) -> pa.Array:
-    if not len(column):
-        raise InputError(f"{column.file} has no rows. Export it again.")
     if column.missing.any():
         line = column.lines[column.missing][0]
         raise InputError(f"{column.file}, row {line}: the id is missing. Delete the row.")
