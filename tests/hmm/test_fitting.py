@@ -32,6 +32,11 @@ def test_weights_count_as_repeated_people(panel):
         assert other.parameters() == pytest.approx(copied.parameters(), abs=1e-3)
 
 
+def test_weights_too_small_for_the_tolerances_are_refused(panel):
+    with pytest.raises(InputError, match="average 1"):
+        fit(panel, specification(), weights=np.full(len(panel), 1 / len(panel)))
+
+
 def test_the_units_of_a_covariate_change_only_its_coefficient(panel):
     scaled = replace(panel, covariates=panel.covariates.assign(x=panel.covariates["x"] * 1e6))
     plain, large = fit(panel, specification()), fit(scaled, specification())

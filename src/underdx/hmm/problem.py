@@ -49,6 +49,9 @@ class Problem:
         weights = np.ascontiguousarray(weights, dtype=float)
         if weights.shape != self.weights.shape or not (np.isfinite(weights) & (weights >= 0)).all():
             raise InputError("Give one weight for each person, finite and not negative.")
+        # The engines' tolerances are in log-likelihood, so tiny weights would end a fit early.
+        if weights.sum() < 0.01 * np.count_nonzero(weights):
+            raise InputError("A weight is a number of people. Scale the weights to average 1.")
         return replace(self, weights=weights)
 
     def take(self, people: np.ndarray, weights: np.ndarray) -> Problem:
