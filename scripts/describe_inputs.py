@@ -1,6 +1,6 @@
 from underdx.workflow.job import Job, run
 
-from underdx.cohort.check import describe
+from underdx.check import describe
 from underdx.records.model import Records
 from underdx.storage import write_text
 

@@ -7,8 +7,8 @@ import yaml
 
 from support.records import study
 from support.workflow import REPOSITORY, run_workflow
+from underdx.check import describe
 from underdx.cohort.build import build_panel
-from underdx.cohort.check import describe
 from underdx.cohort.panel import Panel
 from underdx.config import resolve_study
 from underdx.errors import InputError
