@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from underdx.cohort.panel import Panel
+from underdx.cohort.requirements import existing_score
 from underdx.cohort.subgroups import subgroups
 from underdx.errors import InputError
 from underdx.hmm.counterfactual import Imputation
@@ -64,7 +65,7 @@ class Evaluation:
             for name, timing in (self._known | {"imputed": by_interval}).items()
         }
         self.scores = {
-            f"score:{column}": _existing_score(panel.covariates, column)
+            f"score:{column}": existing_score(panel.covariates, column)
             for column in study["existing_scores"]
         }
         corrected = ["imputed"] if truth is None else ["imputed", "truth"]
@@ -165,18 +166,3 @@ def true_intervals(truth: pd.DataFrame, panel: Panel) -> np.ndarray:
 def _thresholds(lowest: float, highest: float) -> np.ndarray:
     # Rounded, so that a score of exactly 0.15 is at the threshold 0.15 and not just under it.
     return np.unique([float(f"{t:.10g}") for t in np.linspace(lowest, highest, THRESHOLDS)])
-
-
-def _existing_score(covariates: pd.DataFrame, column: str) -> np.ndarray:
-    if column not in covariates:
-        raise InputError(
-            f"existing_scores names '{column}', which is not a column of the people table. "
-            "Correct the name."
-        )
-    score = covariates[column]
-    if not pd.api.types.is_numeric_dtype(score) or not score.between(0, 1).all():
-        raise InputError(
-            f"existing_scores names '{column}', which must hold a risk between 0 and 1 for "
-            "everybody. Divide percentages by 100, and convert points or bands to risks."
-        )
-    return score.to_numpy(float)
