@@ -49,6 +49,7 @@ def test_a_conclusion_survives_only_if_every_refit_agrees():
     assert robustness(table, {}).endswith(
         "runs from 20.0% to 30.0%. Whether there is underdiagnosis depends on them for a."
     )
+    assert "stays at 10.0%." in robustness(table.assign(corrected=0.1), {})
 
 
 def test_the_methods_follow_the_settings():

@@ -292,3 +292,15 @@ def test_the_first_interval_is_not_a_few_short_of_those_never_tested(frames):
         fit.loc[never, "observed"] = fit.loc[first, "observed"] + later
         shown = with_table(exact, "goodness_of_fit", fit).released().tables["goodness_of_fit"]
         assert shown.loc[never, "suppressed"] == hidden
+
+
+@pytest.mark.parametrize("kept", [0, 4])
+def test_a_group_with_few_late_diagnoses_shows_no_stages(frames, kept):
+    people, events = frames
+    men = events["id"].isin(people["id"][people["sex"] == "male"])
+    late = events.index[men & (events["result"] == "late")]
+    events = events.assign(result=events["result"].mask(events.index.isin(late[kept:]), "early"))
+    exact = exact_results(people, events)
+    curves = exact.released().tables["prevalence"].query("status == 'diagnosed'")
+    assert set(curves["stage"][curves["group"] == "sex=male"]) == {"any stage"}
+    assert set(curves["stage"][curves["group"] == "sex=female"]) == {"early", "late"}

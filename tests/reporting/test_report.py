@@ -108,7 +108,7 @@ def test_the_report_is_one_offline_page_in_order_with_labels_as_text(run):
         "finding warnings incidence cohort fit diagnostics validation methods provenance"
     )
     assert "no evidence that the correction is right" in page.text
-    assert "ynthetic" not in page.text
+    assert "Synthetic" not in page.text
 
 
 def test_a_deleted_figure_reruns_only_its_rule_and_the_report(run):

@@ -67,10 +67,11 @@ def robustness(sensitivity: pd.DataFrame, labels: Labels) -> str:
     judged = verdicts(sensitivity).dropna(subset="least")
     if EVERYBODY not in judged.index:
         return ""
-    least, most = judged.loc[EVERYBODY, ["least", "most"]]
+    least, most = judged.loc[EVERYBODY, ["least", "most"]].map(percent)
+    moves = f"stays at {least}" if least == most else f"runs from {least} to {most}"
     spread = (
         "Over the assumptions tried about test sensitivity and progression, the corrected "
-        f"incidence runs from {percent(least)} to {percent(most)}."
+        f"incidence {moves}."
     )
     if judged["survives"].all():
         return f"{spread} No group's verdict, underdiagnosed or not, changes with them."

@@ -28,6 +28,7 @@ CIRCULAR = (
     "The Imputed model is scored against the imputed outcome that it was trained on, so its "
     "agreement with that outcome is no evidence that the correction is right."
 )
+ANY_STAGE = "any stage"
 SYNTHETIC = "Synthetic data: not a clinical finding."
 NO_GROUPS = "Withheld: these groups have too few people, cases or non-cases to be shared."
 

@@ -129,13 +129,14 @@ def flow_table(table: pd.DataFrame, unit: str) -> pd.DataFrame:
     """The steps of one unit that touched anything."""
     rows = table[(table["unit"] == unit) & (table["count"] != 0)]
     noted = rows["kind"] == "noted"
-    return pd.DataFrame(
+    steps = pd.DataFrame(
         {
             "Step": rows["step"].mask(noted, "Kept: " + rows["step"]),
             unit.capitalize(): rows["count"].map(_count),
             "Remaining": rows["remaining"].map(_count).mask(noted, ""),
         }
     )
+    return steps if rows["remaining"].notna().any() else steps.drop(columns="Remaining")
 
 
 def parameter_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:

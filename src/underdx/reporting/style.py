@@ -97,7 +97,7 @@ def panels(
         shared = axes[0] if sharey and axes else None
         panel = figure.add_subplot(rows, columns, index + 1, sharey=shared)
         panel.set_title(wrapped(title, int(10.5 * width / columns)))
-        panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if index + columns >= len(titles):
             panel.set_xlabel(xlabel)

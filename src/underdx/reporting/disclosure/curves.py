@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from underdx.reporting.disclosure.counts import merged_runs, rounded
+from underdx.reporting.labels import ANY_STAGE
 from underdx.reporting.tables import significant
 
 _RISKS = ["observed", "lower", "upper"]
@@ -32,9 +33,19 @@ def release_prevalence(table: pd.DataFrame, threshold: int) -> pd.DataFrame:
     return released[people >= 2 * threshold]
 
 
-def pool_diagnosed_stages(table: pd.DataFrame) -> pd.DataFrame:
-    """prevalence.csv with the diagnosed in one layer."""
-    pooled = table.assign(stage=table["stage"].mask(table["status"] == "diagnosed", "any stage"))
+def pool_diagnosed_stages(table: pd.DataFrame, threshold: int, *, always: bool) -> pd.DataFrame:
+    """prevalence.csv with a group's diagnosed in one layer, if it has few at any stage.
+
+    Rounded, those few would come and go as a block of ten.
+    """
+    diagnosed = table["status"] == "diagnosed"
+    most = table[diagnosed].groupby(["group", "stage"], as_index=False)["count"].max()
+    # None counts as few, or the groups left unpooled would tell where the few are.
+    scarce = (most["count"] < threshold) & (most.groupby("stage")["count"].transform("max") > 0)
+    pool = table["group"].isin(most["group"][scarce]) | always
+    if threshold <= 1 or not pool.any():
+        return table
+    pooled = table.assign(stage=table["stage"].mask(diagnosed & pool, ANY_STAGE))
     keys = [name for name in table if name not in ("count", "share")]
     return pooled.groupby(keys, sort=False, as_index=False).sum()
 

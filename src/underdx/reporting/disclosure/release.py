@@ -94,9 +94,8 @@ def _describe_cohort(
     adds_up &= exact["diagnoses"]["people"].iloc[-1] == 0
     blur = adds_up and has_small_cell(panel.diagnosis_stage, levels, study["subgroups"])
     diagnoses = cohort.release_diagnoses(exact["diagnoses"], levels, blur=blur)
-    prevalence = exact["prevalence"]
-    if adds_up and diagnoses["suppressed"].any():
-        prevalence = curves.pool_diagnosed_stages(prevalence)
+    always = adds_up and diagnoses["suppressed"].any()
+    prevalence = curves.pool_diagnosed_stages(exact["prevalence"], threshold, always=always)
     missing = cohort.release_missing(exact["missing_values"], diagnoses, levels)
     return {
         "cohort_flow": flow,

@@ -50,7 +50,7 @@ def draw_calibration(
         "Points above the diagonal are risks that a model understates.",
         "Bars are 95% intervals." if table["lower"].notna().any() else "",
         "Bins with few cases are merged, and have no bar." if merged else "",
-        f"Cases are rounded to the nearest {rounded:g}." if rounded > 1 else "",
+        f"Models with few distinct risks are rounded to {rounded:g} people." if rounded > 1 else "",
         CIRCULAR if "imputed" in outcomes else "",
     )
     return figure

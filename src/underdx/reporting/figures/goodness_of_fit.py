@@ -33,7 +33,7 @@ def draw_goodness_of_fit(table: pd.DataFrame, labels: Labels | None = None) -> F
     style.add_note(
         figure,
         "A misfit is a difference both too large for chance and large enough to matter.",
-        "Gaps are counts withheld by disclosure control." if table["suppressed"].any() else "",
+        "Withheld counts are small, or protect one that is." if table["suppressed"].any() else "",
         f"Diagnoses by interval are rounded to the nearest {rounded:g}." if rounded > 1 else "",
     )
     return figure
@@ -43,6 +43,8 @@ def _counts(panel: Axes, cells: pd.DataFrame) -> None:
     place = np.arange(len(cells))
     panel.bar(place, cells["expected"].fillna(0), 0.75, color="#cfe3f0", label="Expected")
     _points(panel, pd.Series(place, cells.index), cells["observed"], cells["misfit"])
+    for gap in place[cells["suppressed"]]:
+        panel.text(gap, 0, " withheld", rotation=90, ha="center", size=6, color=style.GREY)
     every = -(-len(cells) // 12)
     panel.set_xticks(place[::every], cells["level"].iloc[::every])
     panel.set_xlim(-0.7, len(cells) - 0.3)

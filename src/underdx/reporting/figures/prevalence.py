@@ -1,6 +1,7 @@
 """Diagnosed and undiagnosed disease over time, by stage."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from underdx.reporting import style
-from underdx.reporting.labels import NO_GROUPS, Labels, group_label
+from underdx.reporting.labels import ANY_STAGE, NO_GROUPS, Labels, group_label
 
 _SHADES = {"diagnosed": "Blues", "undiagnosed": "Oranges"}
 
@@ -22,11 +23,13 @@ def draw_prevalence(
         return style.notice_figure(NO_GROUPS)
     titles = [group_label(group, labels) for group in groups]
     figure, axes = style.panels(titles, "Months from baseline", "Prevalence", sharey=True)
-    layers, colours = [], []
+    stages = table["stage"][table["status"] == "undiagnosed"].unique()
+    colours: dict[tuple[str, str], Any] = {("diagnosed", ANY_STAGE): "#6f87a0"}
     for status, shade in _SHADES.items():
-        stages = table["stage"][table["status"] == status].unique()
-        layers += [(status, stage) for stage in stages]
-        colours += list(matplotlib.colormaps[shade](np.linspace(0.4, 0.8, len(stages))))
+        for stage, depth in zip(stages, np.linspace(0.4, 0.8, len(stages)), strict=True):
+            colours[status, stage] = matplotlib.colormaps[shade](depth)
+    shown = table[table["group"].isin(groups)].groupby(["status", "stage"]).groups
+    layers = [layer for layer in colours if layer in shown]
     names = [f"{status.capitalize()}, {(labels or {}).get(name, name)}" for status, name in layers]
     for panel, group in zip(axes, groups, strict=True):
         rows = table[table["group"] == group]
@@ -37,8 +40,8 @@ def draw_prevalence(
         bottom = np.zeros(len(months))
         # A collection for each layer draws far faster than a patch for each bar.
         edges = np.column_stack([months - step / 2, months + step / 2]).ravel()
-        for layer, colour, name in zip(layers, colours, names, strict=True):
-            top = bottom + shares[layer].to_numpy()
+        for layer, name in zip(layers, names, strict=True):
+            top, colour = bottom + shares[layer].to_numpy(), colours[layer]
             panel.fill_between(edges, bottom.repeat(2), top.repeat(2), fc=colour, lw=0, label=name)
             bottom = top
         panel.set_xlim(step / 2, table["months"].max() + step / 2)

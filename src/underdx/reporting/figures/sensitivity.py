@@ -50,7 +50,7 @@ def draw_sensitivity(table: pd.DataFrame, attribute: str, labels: Labels | None 
         colour = style.BLACK if row.survives else style.VERMILION
         weight = "normal" if row.survives else "bold"
         look = {"color": colour, "weight": weight, "size": 7, "va": "center"}
-        words = style.wrapped(row.verdict, 24)
+        words = row.verdict.replace(" in ", "\nin ")
         excess.text(1.04, y, words, transform=excess.get_yaxis_transform(), **look)
     style.add_legend(figure, columns=4)
     style.add_note(
