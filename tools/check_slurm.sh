@@ -4,7 +4,7 @@
 . "$(dirname "$0")/checks.sh"
 
 # This cluster has no accounting, and can be asked often.
-SLURM=(--profile "$ROOT/profiles/slurm" --slurm-no-account --slurm-status-command squeue
+SLURM=(--profile "$ROOT/profiles/slurm" --slurm-status-command squeue
   --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2)
 
 sinfo --version

@@ -1,5 +1,7 @@
 """How a run fails and resumes, in a workflow of one rule that uses the real harness."""
 
+import io
+import logging
 import os
 import signal
 import subprocess
@@ -105,3 +107,19 @@ def test_a_second_run_waits_for_a_live_one_and_resumes_a_killed_one(run, tmp_pat
         os.killpg(first.pid, signal.SIGKILL)
     assert run().status == 0
     assert [path.read_text() for path in tmp_path.glob("results/*/report.html")] == ["whole"] * 2
+
+
+def test_a_jobs_line_is_written_under_the_handlers_lock():
+    """Snakemake's handler takes a second lock inside. The other order hangs a Slurm run."""
+    from snakemake.logging import LogEvent
+
+    class Handler(logging.StreamHandler):
+        def emit(self, record):
+            self.stream.write(f"{record.msg} {self.lock._is_owned()}")
+
+    handler, shown = Handler(io.StringIO()), terminal.Terminal(brief=True)
+    shown.attach(handler)
+    shown.watch({})
+    job = {"event": LogEvent.JOB_INFO, "rule_name": "fit", "wildcards": {"study": "a"}}
+    handler.handle(logging.makeLogRecord(job | {"levelno": logging.INFO}))
+    assert handler.stream.getvalue() == "rule fit: study=a True"

@@ -109,7 +109,12 @@ class Terminal(logging.Filter):
     def _show(self, record: logging.LogRecord, text: str) -> None:
         others = [each for each in self.handler.filters if each is not self]
         if all(each.filter(record) for each in others):  # type: ignore[union-attr]
-            self.handler.emit(logging.makeLogRecord({"msg": text, "levelname": "INFO"}))
+            # Slurm's submitting threads log too. Without this lock first, the two deadlock.
+            self.handler.acquire()
+            try:
+                self.handler.emit(logging.makeLogRecord({"msg": text, "levelname": "INFO"}))
+            finally:
+                self.handler.release()
 
 
 def _missing(lines: Iterable[str]) -> str | None:
