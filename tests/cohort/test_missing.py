@@ -121,3 +121,12 @@ def test_a_missing_stage_is_imputed_among_the_finer_stages_then_grouped():
     grouped = build_panel(records, settings, 1).panel.diagnosis_stage[unknown]
     np.testing.assert_array_equal(grouped, np.where(finer == 3, 2, 1))
     assert diagnoses_table(selection).values.tolist()[-1] == ["unknown", unknown.sum()]
+
+
+def test_no_late_stage_is_imputed_straight_after_a_negative_test():
+    people = pd.DataFrame({"id": range(90), "age": [50, 60, 70] * 30, "sex": ["male"] * 90})
+    results = ["early"] * 5 + ["unknown"] * 40 + ["late"] * 45
+    negatives = pd.DataFrame({"id": range(45), "time": 10, "result": "negative"})
+    events = pd.concat([negatives, pd.DataFrame({"id": range(90), "time": 300, "result": results})])
+    selection = selected(from_frames(people, events, study()), study())
+    assert sorted(impute_missing(selection, 3, 5, seed=1).stage) == [1] * 45 + [2] * 45

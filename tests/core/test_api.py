@@ -6,7 +6,6 @@ import pytest
 
 import underdx
 from underdx.layout import ROOT
-from underdx.simulation import example
 from underdx.simulation.example import example_frames
 
 MODEL = {"onset": "age + sex + diabetes", "testing": "age + sex + diabetes"}
@@ -33,9 +32,7 @@ def test_the_outcome_merges_with_the_callers_table(frames, analysis):
 
 
 @pytest.mark.filterwarnings("error::underdx.api.DiagnosticWarning")
-def test_a_large_sound_cohort_raises_no_warning_under_the_default_washout(monkeypatch):
-    # An imputed stage can make a history impossible, which is rightly reported.
-    monkeypatch.setattr(example, "MISSING_STAGE", 0)
+def test_a_large_sound_cohort_raises_no_warning_under_the_default_washout():
     settings = {"reference": {"diabetes": 1}, "subgroups": ["diabetes", "sex"], "bootstraps": 0}
     analysis = underdx.fit(*example_frames(100_000), **MODEL, **settings)
     for step in (analysis.impute, analysis.profile, analysis.validate):

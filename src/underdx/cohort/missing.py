@@ -39,6 +39,11 @@ def impute_missing(selection: Selection, iterations: int, candidates: int, seed:
         cases["stage"] = np.where(stage > 0, stage, np.nan)[diagnosed]
         rng = stream(seed, "missing stages")
         stage[diagnosed] = fill(cases, history, iterations, candidates, rng)["stage"]
+        # Straight after a negative test, only a stage that was recorded so soon is plausible.
+        soon = (last_negative > 0) & (diagnosed_in - last_negative == 1)
+        known = (people["result"] != UNKNOWN_STAGE).to_numpy()
+        if (soon & known).any():
+            stage[soon] = np.minimum(stage[soon], stage[soon & known].max())
     return Completed(covariates, stage)
 
 
