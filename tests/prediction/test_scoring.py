@@ -122,3 +122,10 @@ def test_saved_splines_give_a_few_people_the_risks_that_they_had_in_the_cohort(t
     predict_file(tmp_path / "models.json", tmp_path / "people.parquet", tmp_path / "risks.parquet")
     expected = models.predict(panel.covariates)[:2]
     np.testing.assert_allclose(pd.read_parquet(tmp_path / "risks.parquet")[[*expected]], expected)
+
+
+def test_a_yes_or_no_predictor_coded_1_and_2_is_refused(tmp_path):
+    panel, _ = cohort(800, 1)
+    train_risk_models(panel, recorded_by_interval(panel), study()).save(tmp_path / "models.json")
+    with pytest.raises(InputError, match=r"row 3.*'2'.*Use one of 0, 1"):
+        score(tmp_path, "id,x,a\np,2,1\nq,2,2\n", models=tmp_path / "models.json")

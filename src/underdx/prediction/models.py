@@ -35,7 +35,8 @@ class RiskModel:
 class RiskModels:
     design: Design
     models: dict[str, RiskModel]
-    about: dict[str, Any]  # horizon_months, reference and imputation: what the risks mean
+    # What the risks mean (horizon_months, reference, imputation), and the `binary` predictors.
+    about: dict[str, Any]
 
     def terms(self, name: str) -> list[str]:
         return ["intercept", *(self.design.columns[c] for c in self.models[name].columns)]
@@ -140,5 +141,8 @@ def train_risk_models(
         "horizon_months": panel.intervals * panel.interval_months,
         "reference": dict(study["reference"]),
         "imputation": study["imputation"],
+        "binary": [
+            name for name in variables(design.formula) if set(panel.covariates[name]) == {0, 1}
+        ],
     }
     return RiskModels(design, models, about)

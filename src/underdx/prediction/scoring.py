@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from underdx.cohort.subgroups import level_label
-from underdx.design import Design
 from underdx.errors import InputError
 from underdx.formulas import variables
 from underdx.prediction.models import RiskModels
@@ -82,7 +81,7 @@ def _score(models: RiskModels, table: Table) -> pd.DataFrame:
     people = pd.DataFrame(index=pd.RangeIndex(len(table)))
     for name in variables(models.design.formula):
         column = table.require(name, "The risk models need it.")
-        people[name] = _values(column, models.design)
+        people[name] = _values(column, models)
     if not len(people):
         raise InputError(f"{table.file} has a header but no people. Export it again.")
     risks = models.predict(people)
@@ -95,8 +94,9 @@ def _score(models: RiskModels, table: Table) -> pd.DataFrame:
     return risks
 
 
-def _values(column: Column, design: Design) -> Any:
+def _values(column: Column, models: RiskModels) -> Any:
     """A column as the type that it had in training, whatever these rows alone suggest."""
+    design = models.design
     if levels := design.levels.get(column.name):
         position = {label_key(level): at for at, level in enumerate(levels)}
         keys = [label_key(text) for text in column.values.to_pylist()]
@@ -106,7 +106,8 @@ def _values(column: Column, design: Design) -> Any:
         return pd.Categorical.from_codes(column.spread(codes, -1), levels)
     yes_or_no = column.matching(f"{YES}|{NO}").any()
     numbers = parse_booleans(column) if yes_or_no else parse_numbers(column)
-    if levels := design.factors.get(f"C({column.name})"):
+    binary = [0, 1] if column.name in models.about.get("binary", ()) else None
+    if levels := design.factors.get(f"C({column.name})", binary):
         unknown = column.codes[~np.isin(numbers, levels) & ~np.isnan(numbers)]
         if unknown.size:
             raise _unknown_level(column, np.isin(np.arange(len(column.values)), unknown), levels)
