@@ -13,6 +13,8 @@ from underdx.errors import FitError, InputError
 from underdx.hmm.fitting import Refitter, fit
 from underdx.hmm.mending import mend
 from underdx.hmm.model import FittedModel
+from underdx.hmm.problem import Problem
+from underdx.hmm.starting import starting_point
 
 N, U, E = NEGATIVE, UNTESTED, ENDED
 
@@ -56,6 +58,15 @@ def test_the_late_constraint_binds_when_late_testing_is_rare(engine, late_testin
     assert (late - early).min() > -1e-12
     assert bound.log_likelihood < free.log_likelihood - 2
     assert bound.log_likelihood == pytest.approx(fit(panel, model).log_likelihood, abs=0.01)
+
+
+def test_the_floor_is_tied_only_where_different_people_share_it(panel):
+    problem = Problem.build(panel, specification(testing="a"))
+    theta = starting_point(problem)
+    slope = problem.structure.names.index("testing_a")
+    for value, tied in ((0.5, False), (1e-6, True)):
+        theta[slope] = value
+        assert problem.late_floor.tied(theta) is tied
 
 
 def test_a_fit_ends_cleanly_on_a_boundary():

@@ -14,6 +14,8 @@ from underdx.hmm.mending import mend
 from underdx.hmm.specification import Specification
 from underdx.hmm.structure import Structure
 
+CLOSE = 1e-3  # log odds
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -96,12 +98,13 @@ class LateFloor:
 
     def highest(self, theta: np.ndarray) -> np.ndarray:
         """The row of the person who sets the floor."""
-        floors = np.zeros(self._matrix.shape[1])
-        for coefficient, feature in zip(self.loadings @ theta, self._matrix, strict=True):
-            if coefficient:
-                floors += coefficient * feature
-        floors[self._absent] = -np.inf
-        return self._matrix[:, floors.argmax()] @ self.loadings
+        return self._matrix[:, self._floors(theta).argmax()] @ self.loadings
+
+    def tied(self, theta: np.ndarray) -> bool:
+        """Whether people with different rows all but share the floor."""
+        floors = self._floors(theta)
+        rows = self._matrix[:, floors > floors.max() - CLOSE].T @ self.loadings
+        return bool(np.ptp(rows, axis=0).any())
 
     def violated(self, theta: np.ndarray) -> np.ndarray | None:
         """The row of the constraint that is most broken, if any is."""
@@ -113,7 +116,15 @@ class LateFloor:
         return row if row @ theta > theta[self.level] else None
 
     def binds(self, theta: np.ndarray) -> bool:
-        return bool(theta[self.level] - self.highest(theta) @ theta < 1e-3)
+        return bool(theta[self.level] - self.highest(theta) @ theta < CLOSE)
+
+    def _floors(self, theta: np.ndarray) -> np.ndarray:
+        floors = np.zeros(self._matrix.shape[1])
+        for coefficient, feature in zip(self.loadings @ theta, self._matrix, strict=True):
+            if coefficient:
+                floors += coefficient * feature
+        floors[self._absent] = -np.inf
+        return floors
 
     @cached_property
     def _ranges(self) -> np.ndarray:

@@ -74,7 +74,7 @@ class TorchEngine:
         if first.converged and on_boundary(self.structure, first.theta).any():
             optima.append(self._climb(first.theta, 0))
         # The highest early rate has a kink wherever two people tie for it, and L-BFGS stalls there.
-        if first.converged and late and late.binds(first.theta):
+        if first.converged and late and late.binds(first.theta) and late.tied(first.theta):
             for softness in (1e-2, 1e-3, 1e-4, 1e-6):
                 optima.append(self._climb(optima[-1].theta, softness))
         return max(optima, key=lambda optimum: (optimum.converged, optimum.log_likelihood))
