@@ -58,7 +58,7 @@ def showing(outputs: Mapping[str, Settings], kinds: Collection[str]) -> dict[str
 
 def files(outputs: Mapping[str, Settings]) -> dict[str, str]:
     """Paths, under names such as ``table_1_csv``."""
-    paths = {}
+    paths: dict[str, str] = {}
     for target, output in outputs.items():
         is_table = output["shows"] in (*SIMULATION_TABLES, *STUDY_TABLES)
         folder, suffixes = ("tables", ("csv", "html")) if is_table else ("figures", ("png", "pdf"))
