@@ -69,13 +69,15 @@ studies:
       deprived=0: Less deprived
       deprived=1: Most deprived quintile
       townsend_quintile: Townsend quintile
-      townsend_quintile=1: 1st (least deprived)
-      townsend_quintile=2: 2nd
-      townsend_quintile=3: 3rd
-      townsend_quintile=4: 4th
-      townsend_quintile=5: 5th (most deprived)
+      townsend_quintile=1: Townsend quintile 1 (least deprived)
+      townsend_quintile=2: Townsend quintile 2
+      townsend_quintile=3: Townsend quintile 3
+      townsend_quintile=4: Townsend quintile 4
+      townsend_quintile=5: Townsend quintile 5 (most deprived)
       bmi: BMI
       ever_smoker: Ever smoker
+      ever_smoker=0: Never smoker
+      ever_smoker=1: Ever smoker
       diabetes: Diabetes
       diabetes=0: No diabetes
       diabetes=1: Diabetes

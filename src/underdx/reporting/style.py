@@ -83,12 +83,12 @@ def panels(
     xlabel: str,
     ylabel: str,
     *,
-    columns: int = 3,
     height: float = 2.3,
     sharey: bool = False,
 ) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each title, in rows of equal length where they can be."""
-    rows = math.ceil(len(titles) / columns)
+    # Six panels are usually three pairs, such as the two levels of three attributes.
+    rows = 3 if len(titles) == 6 else math.ceil(len(titles) / 3)
     columns = math.ceil(len(titles) / rows)
     width = WIDTH if columns > 1 else 0.7 * WIDTH
     figure = new_figure(width, rows * height * (1 if columns > 2 else 1.15) + 0.7)
