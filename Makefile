@@ -28,7 +28,7 @@ lint: $(READY)
 	$(BIN)/snakemake --lint --directory build/lint
 
 format: $(READY)
-	$(BIN)/ruff check --fix --quiet
+	$(BIN)/ruff check --fix-only --quiet
 	$(BIN)/ruff format
 	$(BIN)/snakefmt Snakefile workflow
 

@@ -66,7 +66,10 @@ def test_the_methods_figure_draws_each_mean_and_spread(printed):
 
 def test_figures_are_drawn_when_every_fit_failed(tmp_path):
     titles = {str(number): "$1 & $2" for number in range(5)}
-    for draw, name in {draw_methods: "performance", draw_simulation_calibration: "calibration"}.items():
+    for draw, name in {
+        draw_methods: "performance",
+        draw_simulation_calibration: "calibration",
+    }.items():
         figure = draw(pd.DataFrame(columns=COLUMNS[name].split(), dtype=float), FITS, titles)
         save_figure(figure, [tmp_path / f"{name}.pdf"], synthetic=False)
         assert "Failed fits" in figure.get_supxlabel().replace("\n", " ")
@@ -95,5 +98,7 @@ def test_the_case_study_is_compared_on_the_imputed_outcome(performance):
     comparison = compare_case_study(published, {"performance": performance})
     assert len(comparison) == len(published)
     row = comparison.query("group == 'diabetes=1' and model == 'naive' and quantity == 'oe_ratio'")
-    assert list(row[["published", "ours", "difference"]].iloc[0]) == pytest.approx([1.13, 1.2, 0.07])
+    assert list(row[["published", "ours", "difference"]].iloc[0]) == pytest.approx(
+        [1.13, 1.2, 0.07]
+    )
     assert "Ours, synthetic" in case_study_table(comparison, {}, synthetic=True).shown

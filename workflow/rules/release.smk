@@ -4,7 +4,11 @@ include: "release_inputs.smk"
 rule release_tables:
     """Write the results that may be shared, with small counts suppressed."""
     input:
-        tables=[f"{PRIVATE}/tables/{name}.csv" for name in RELEASED_TABLES if name != "baseline"],
+        tables=[
+            f"{PRIVATE}/tables/{name}.csv"
+            for name in RELEASED_TABLES
+            if name != "baseline"
+        ],
         notices=[f"{PRIVATE}/notices/{name}.json" for name in NOTICES],
         panel=f"{PRIVATE}/panel",
         fit=f"{PRIVATE}/fit.json",

@@ -9,7 +9,14 @@ SHOWN_TABLES = {
     "coefficients": "Validation",
     "performance": "Validation",
 }
-NOTICES = ("cohort", "diagnostics", "counterfactual", "profile", "sensitivity", "validation")
+NOTICES = (
+    "cohort",
+    "diagnostics",
+    "counterfactual",
+    "profile",
+    "sensitivity",
+    "validation",
+)
 
 
 def shown(path, caption, section):
@@ -29,5 +36,12 @@ def released_table(name):
 
 def disclosure_settings(wildcards):
     study = STUDIES[wildcards.study]
-    keys = ("model", "predictors", "protected", "subgroups", "reference", "existing_scores")
+    keys = (
+        "model",
+        "predictors",
+        "protected",
+        "subgroups",
+        "reference",
+        "existing_scores",
+    )
     return {key: study[key] for key in keys}

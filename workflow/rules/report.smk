@@ -104,7 +104,9 @@ rule plot_sensitivity:
         runtime=minutes("plot_sensitivity"),
     params:
         labels=setting("labels"),
-        attribute=lambda wildcards: STUDIES[wildcards.study]["sensitivity_analysis"]["attribute"],
+        attribute=lambda wildcards: STUDIES[wildcards.study]["sensitivity_analysis"][
+            "attribute"
+        ],
         code=code("plot_sensitivity"),
     script:
         "../../scripts/plot_sensitivity.py"

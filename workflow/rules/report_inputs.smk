@@ -5,7 +5,10 @@ FIGURES = f"{PUBLIC}/figures"
 
 
 def shown_figures(kind, section, attributes):
-    return [shown(path, kind, section) for path in figure_paths(FIGURES, kind, attributes, "png")]
+    return [
+        shown(path, kind, section)
+        for path in figure_paths(FIGURES, kind, attributes, "png")
+    ]
 
 
 def study_figures(study, suffix):
@@ -19,7 +22,13 @@ def study_figures(study, suffix):
 
 def study_outputs(study):
     """Snakemake remakes a deleted file only if it is asked for, so this lists them all."""
-    names = ["report.html", "tables.html", "fit.json", "risk_models.json", "provenance.json"]
+    names = [
+        "report.html",
+        "tables.html",
+        "fit.json",
+        "risk_models.json",
+        "provenance.json",
+    ]
     names += [f"tables/{name}.csv" for name in RELEASED_TABLES]
     paths = [f"{PUBLIC.format(study=study)}/{name}" for name in names]
     return [*paths, *study_figures(study, "png"), *study_figures(study, "pdf")]
@@ -27,12 +36,16 @@ def study_outputs(study):
 
 def described_settings(wildcards):
     """`snakemake --report` prints these params, and a source names folders of this machine."""
-    return {key: value for key, value in STUDIES[wildcards.study].items() if key != "source"}
+    return {
+        key: value for key, value in STUDIES[wildcards.study].items() if key != "source"
+    }
 
 
 def versions(wildcards):
     methods = workflow.deployment_settings.deployment_method
-    return software_versions(own_environments="CONDA" in {method.name for method in methods})
+    return software_versions(
+        own_environments="CONDA" in {method.name for method in methods}
+    )
 
 
 STUDY_OUTPUTS = [path for study in STUDIES for path in study_outputs(study)]
