@@ -1,5 +1,6 @@
 """The paper's whole graph at a small size. The tests share one run, and never change it."""
 
+import json
 import os
 import re
 import shutil
@@ -181,8 +182,8 @@ def test_snakemakes_report_has_captioned_categories_and_nothing_row_level(small,
     with zipfile.ZipFile(tmp_path / "report.zip") as archive:
         files = {name: archive.read(name) for name in archive.namelist() if name[-1] != "/"}
     page = files.pop("report/report.html").decode()
-    for category in ("Study ckd", "Simulation", "Paper"):
-        assert f'"category": "{category}"' in page
+    categories = json.loads(re.search(r"var categories = (.*);", page)[1])
+    assert set(categories) == {"Study ckd", "Simulation", "Paper"}
     assert '"caption": ""' not in page
     results = small.folder / "results"
     public = (
