@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from support.hmm import OPTIONS, cohort, small_cohort, specification
+from underdx.cohort.panel import UNTESTED
 from underdx.hmm.engines import lanes
 from underdx.hmm.engines.autograd import TorchEngine
 from underdx.hmm.engines.compiled import CompiledEngine
@@ -37,6 +38,18 @@ def test_gradients_agree_with_each_other_and_finite_differences(name):
         (engine.evaluate(theta + d)[0] - engine.evaluate(theta - d)[0]) / 2e-6 for d in steps
     ]
     assert_allclose(gradient, numeric, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_the_short_path_for_the_untested_agrees_with_autograd(name):
+    problem, theta = random_point(name, 7)
+    histories = problem.histories.copy()
+    histories[:, ::2] = UNTESTED
+    assert histories.shape[1] > 4 * lanes.LANES
+    problem = replace(problem, histories=histories)
+    compiled, reference = (e(problem).evaluate(theta) for e in (CompiledEngine, TorchEngine))
+    assert compiled[0] == pytest.approx(reference[0], rel=1e-12)
+    assert_allclose(compiled[1], reference[1], rtol=1e-9, atol=1e-9)
 
 
 def test_the_gradient_stays_right_where_the_hazard_is_clipped():

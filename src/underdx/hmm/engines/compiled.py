@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from underdx.cohort.panel import ENDED
+from underdx.cohort.panel import UNTESTED
 from underdx.hmm.engines.interface import Optimum
 from underdx.hmm.engines.kernel import TILE, Cohort, Point, Wiring, accumulate
 from underdx.hmm.engines.lanes import LANES
@@ -88,18 +88,17 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 
 
 def _chunks(problem: Problem) -> list[Cohort]:
-    """The last tile is a copy, padded with weightless people."""
-    arrays: tuple[np.ndarray, np.ndarray, np.ndarray] = (
-        np.ascontiguousarray(problem.matrix, dtype=np.float64),
-        np.ascontiguousarray(problem.histories, dtype=np.int8),
-        np.ascontiguousarray(problem.weights, dtype=np.float64),
-    )
-    size = TILE * LANES
-    whole = len(problem.weights) // size * size
-    tail = []
-    for array, filler in zip(arrays, (0, ENDED, 0), strict=True):
-        padded = np.full((*array.shape[:-1], size), filler, dtype=array.dtype)
-        padded[..., : array.shape[-1] - whole] = array[..., whole:]
-        tail.append(padded)
-    chunks = [Cohort(*arrays, first, min(first + CHUNK, whole)) for first in range(0, whole, CHUNK)]
-    return [*chunks, Cohort(tail[0], tail[1], tail[2], 0, size)]
+    """A copy with the untested first, padded with weightless people to a whole tile."""
+    untested = (problem.histories == UNTESTED).all(axis=0)
+    order = np.concatenate([np.flatnonzero(untested), np.flatnonzero(~untested)])
+    people = len(order)
+    order = np.pad(order, (0, -people % (TILE * LANES)), "edge")
+    matrix = problem.matrix.take(order, axis=1).astype(np.float64, copy=False)
+    histories = problem.histories.take(order, axis=1).astype(np.int8, copy=False)
+    weights = problem.weights.take(order).astype(np.float64, copy=False)
+    weights[people:] = 0
+    first_tested = int(untested.sum()) // LANES * LANES
+    return [
+        Cohort(matrix, histories, weights, first_tested, first, min(first + CHUNK, len(order)))
+        for first in range(0, len(order), CHUNK)
+    ]

@@ -30,7 +30,7 @@ from underdx.workflow.kernel_cache import use_kernel_cache
 
 use_kernel_cache()
 
-TILE = 8  # sets of LANES people whose gradients are held at once
+TILE = 16  # sets of LANES people whose gradients are held at once
 RESCALE_EVERY = 16  # intervals; no product of this many probabilities underflows
 
 
@@ -56,6 +56,7 @@ class Cohort(NamedTuple):
     matrix: np.ndarray
     histories: np.ndarray
     weights: np.ndarray
+    untested: int  # so many people come first who were followed to the horizon without a test
     first: int
     stop: int
 
@@ -92,6 +93,11 @@ def _add(array: np.ndarray, row: int, lanes: Lanes) -> None:
 
 
 @njit(inline="always")
+def _result(work: Work, t: int, untested: bool) -> Lanes:
+    return spread(UNTESTED) if untested else get(work.result, t)
+
+
+@njit(inline="always")
 def _emit(work: Work, wiring: Wiring, result: Lanes, state: int) -> Lanes:
     """Equations 2 and 11."""
     tested = get(work.rate, wiring.testing[state])
@@ -102,12 +108,12 @@ def _emit(work: Work, wiring: Wiring, result: Lanes, state: int) -> Lanes:
 
 
 @njit(inline="always")
-def _forward(work: Work, wiring: Wiring) -> tuple[Lanes, Lanes]:
+def _forward(work: Work, wiring: Wiring, untested: bool) -> tuple[Lanes, Lanes]:
     """The log-likelihood, and what is left of the likelihood after rescaling."""
     intervals, last = len(wiring.basis), len(wiring.testing) - 1
     logged = spread(0.0)
     for t in range(intervals):
-        result, row = get(work.result, t), t * (last + 1)
+        result, row = _result(work, t, untested), t * (last + 1)
         arriving = spread(0.0 if t else 1.0)
         for state in range(last + 1):
             # At entry everybody arrives at state 0 and may pass through several (equation 3).
@@ -145,7 +151,7 @@ def _sum(array: np.ndarray, first: int, count: int) -> Lanes:
 
 
 @njit(inline="always")
-def _backward(work: Work, wiring: Wiring, seed: Lanes) -> None:
+def _backward(work: Work, wiring: Wiring, seed: Lanes, untested: bool) -> None:
     """Fill in the slopes, each times ``seed`` times the likelihood."""
     last = len(wiring.testing) - 1
     for state in range(last + 1):
@@ -153,7 +159,7 @@ def _backward(work: Work, wiring: Wiring, seed: Lanes) -> None:
     for predictor in range(len(wiring.varies)):
         put(work.slope, predictor, 0.0)
     for t in range(len(wiring.basis) - 1, -1, -1):
-        result, row = get(work.result, t), t * (last + 1)
+        result, row = _result(work, t, untested), t * (last + 1)
         above = spread(0.0)
         for state in range(last, -1, -1):
             later = get(work.later, state)
@@ -238,7 +244,8 @@ def _read(work: Work, wiring: Wiring, cohort: Cohort, point: Point, person: int)
     for t in range(len(point.baseline)):
         hazard = point.baseline[t] * get(work.rate, ONSET)
         put(work.hazard, t, where(hazard < HAZARD_CEILING, hazard, HAZARD_CEILING))
-        put(work.result, t, load(cohort.histories, t * people + person))
+        if person >= cohort.untested:
+            put(work.result, t, load(cohort.histories, t * people + person))
 
 
 @njit(inline="always")
@@ -256,6 +263,13 @@ def _chain(work: Work, wiring: Wiring, cohort: Cohort, person: int, part: int) -
         _add(work.scores, wiring.terms[term, 2] * TILE + part, slope)
 
 
+@njit(inline="always")
+def _both_ways(work: Work, wiring: Wiring, root: Lanes, untested: bool) -> Lanes:
+    logged, remainder = _forward(work, wiring, untested)
+    _backward(work, wiring, where(remainder > 1e-300, root / remainder, 0.0), untested)
+    return logged
+
+
 # Without Numba's runtime, which would count references to every array in the inner loops.
 @njit(_nrt=False, error_model="numpy")  # type: ignore[call-overload]
 def _sweep(
@@ -267,11 +281,14 @@ def _sweep(
         for part in range(TILE):
             person = tile + part * LANES
             _read(work, wiring, cohort, point, person)
-            logged, remainder = _forward(work, wiring)
             weight = load(cohort.weights, person)
-            log_likelihood += where(weight > 0.0, weight * logged, 0.0)
             root = sqrt(weight)
-            _backward(work, wiring, where(remainder > 1e-300, root / remainder, 0.0))
+            # Most people have no test. A constant lets the compiler drop every other case.
+            if person < cohort.untested:
+                logged = _both_ways(work, wiring, root, True)
+            else:
+                logged = _both_ways(work, wiring, root, False)
+            log_likelihood += where(weight > 0.0, weight * logged, 0.0)
             _chain(work, wiring, cohort, person, part)
             put(work.scores, parameters * TILE + part, root)
         for row in range(0 if with_products else parameters, parameters + 1):

@@ -15,7 +15,7 @@ from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-LANES = 32
+LANES = 16
 
 intrinsic: Any = extending.intrinsic  # its stubs keep the typing context, which callers omit
 Lanes = Any  # in annotations: the type exists only in compiled code
