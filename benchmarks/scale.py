@@ -1,6 +1,6 @@
 """Run a whole study, with 10 bootstraps, at the case study's size and at ten times that.
 
-    python benchmarks/scale.py [--study tables|standin] [--cores 2]
+    python benchmarks/scale.py [--study standin|tables] [--cores 2]
 
 `tables` is the example cohort as two CSV files. `standin` is the case study, from raw UK Biobank
 files. Writing the input files is not timed. Memory is the peak sum over all of a run's processes.
@@ -75,7 +75,7 @@ def measure(kind: str, people: int, cores: int) -> tuple[dict[str, float], pd.Se
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--study", choices=["tables", "standin"], default="tables")
+    parser.add_argument("--study", choices=["tables", "standin"], default="standin")
     parser.add_argument("--cores", type=int, default=2)
     options = parser.parse_args()
     measure(options.study, WARM_UP, options.cores)  # fill Numba's cache

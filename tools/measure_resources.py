@@ -1,7 +1,8 @@
 """Update workflow/measured.csv from the benchmark files of a finished run.
 
 Run this in the run's working folder, with its config file unless that was the paper's:
-measure_resources.py [CONFIG]. Rules that the run did not use keep their rows.
+measure_resources.py [CONFIG]. Rules that the run did not use keep their rows. The run should have
+had no more `--cores` than the machine has.
 """
 
 import csv
@@ -25,10 +26,10 @@ def measured_here(settings: dict) -> dict[str, Measurement]:
         if re.fullmatch(r"\d+-\d+", path.stem):
             wildcards["seed"] = path.stem
         (row,) = csv.DictReader(path.read_text().splitlines(), delimiter="\t")
-        if "NA" in (row["max_rss"], row["cpu_time"]):
+        if row["max_rss"] == "NA":
             continue  # over before Snakemake's first sample
-        # Processor time, which other work on the machine does not inflate.
-        memory, seconds = round(float(row["max_rss"])), round(float(row["cpu_time"]), 1)
+        # Elapsed time. Snakemake samples processor time, and can miss a job's last 30 seconds.
+        memory, seconds = round(float(row["max_rss"])), round(float(row["s"]), 1)
         size = job_size(rule, settings, wildcards)
         seen = Measurement(size, replicates(wildcards), memory, seconds)
         jobs.setdefault(rule, []).append(seen)
