@@ -4,8 +4,12 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from underdx.errors import FitError
-from underdx.prediction.logistic import Logistic, LogisticFit, fit_logistic
+from underdx.prediction.logistic import Logistic, LogisticFit
 from underdx.prediction.target import Target
+
+
+def fit_logistic(matrix, target):
+    return Logistic(matrix).fit(target)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -75,10 +75,6 @@ class Logistic:
         return LogisticFit(coefficients, estimates)
 
 
-def fit_logistic(matrix: np.ndarray, target: Target) -> LogisticFit:
-    return Logistic(matrix).fit(target)
-
-
 def rescale(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each row of (columns, people) mean 0 and range 1, in place; return the old ones."""
     centre, spread = rows.mean(axis=1), np.ptp(rows, axis=1)
