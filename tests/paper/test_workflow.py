@@ -3,6 +3,8 @@ import pytest
 
 from support.workflow import run_workflow
 
+pytestmark = pytest.mark.xdist_group("paper")  # so that one worker makes the shared run
+
 SCENARIOS = {"1": {}, "often": {"truth": {"testing_early": {"underserved": 0.08}}}}
 
 

@@ -12,6 +12,8 @@ import pytest
 from support.reporting import STUDY, complete_frames
 from support.workflow import run_workflow
 
+pytestmark = pytest.mark.xdist_group("report")  # so that one worker makes the shared run
+
 AWKWARD = "=<script>$x_{$</script>"
 AGE = 53.987654
 
