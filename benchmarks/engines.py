@@ -3,7 +3,7 @@
     python benchmarks/engines.py [--seeds 3]
 
 Each fit runs in a process of its own, from the same starting point. The clock covers one start,
-without imports, compiling or building design matrices, which the engines share.
+without imports, compiling, building design matrices or each engine's copy of the data.
 """
 
 import argparse
