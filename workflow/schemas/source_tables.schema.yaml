@@ -42,8 +42,11 @@ properties:
         description: Result of an event, as a label.
         type: string
       value:
-        description: Measured value of an event, which `thresholds` cut.
-        type: string
+        description: Measured value of an event, which `thresholds` cut. It is also kept beside a given result.
+        type: [string, "null"]
+      routine:
+        description: 1 for a test that nothing about the person's health prompted.
+        type: [string, "null"]
       unit:
         description: Unit of the value.
         type: [string, "null"]

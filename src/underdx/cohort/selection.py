@@ -104,7 +104,7 @@ def select(
                 "Correct the name."
             )
     people, results, flow = _by_id(records.people), meanings(stages), list(records.flow)
-    person, time, result = _distinct_events(records.events, people["id"], results, flow)
+    person, time, result, of_day = _distinct_events(records.events, people["id"], results, flow)
     start, end = people["start"].to_numpy(), people["end"].to_numpy()
     days, follow_up = time - start[person], end - start
     del time
@@ -181,6 +181,13 @@ def select(
     tests = {"person": row[person[tested]], "interval": interval[tested].astype(np.int16)}
     earlier = np.full(len(people), np.nan)
     np.fmin.at(earlier, person[before], -days[before])
+    optional = {name: each[visit] for name, each in of_day.items()}
+    if "value" in of_day:
+        measured = np.flatnonzero(before & ~np.isnan(of_day["value"]))
+        last = measured[np.diff(person[measured], append=-1) != 0]
+        earlier_value = np.full(len(people), np.nan)
+        earlier_value[person[last]] = of_day["value"][last]
+        optional["earlier_value"] = earlier_value[cohort.kept]
     codes = np.array([NEGATIVE, UNSTAGED, *range(1, len(results) - 1)], dtype=np.int16)
     visits = Visits(
         row[person[visit]],
@@ -190,6 +197,7 @@ def select(
         earlier[cohort.kept],
         timing.washout,
         follows_cases=not cut.any(),
+        **optional,
     )
     if ends_at_a_test(visits, (~diagnosed & ~died)[cohort.kept]):
         notices.append(Notice("ends_at_a_test", ENDS_AT_A_TEST))
@@ -211,8 +219,11 @@ def _by_id(people: pd.DataFrame) -> pd.DataFrame:
 
 def _distinct_events(
     events: pd.DataFrame, ids: pd.Series, results: list[str], flow: list[FlowStep]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The person's row, time and result of each event, sorted, with later stages first."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """The person's row, time and result of each event, sorted, with later stages first.
+
+    Last come the optional columns, in which each event has the entry of that person's whole day.
+    """
     text = pa.large_string()
     found = pc.index_in(pa.array(events["id"], text), pa.array(ids, text))
     person = np.asarray(found.fill_null(-1))
@@ -231,9 +242,26 @@ def _distinct_events(
     shape = (max(len(ids), 1), max(len(times), 1), len(results))
     kept = row_filter.kept
     keys = np.ravel_multi_index((person[kept], time[kept], len(results) - 1 - result[kept]), shape)
-    keys.sort()
-    distinct = keys[np.diff(keys, prepend=-1) != 0]
+    optional = {name: events[name].to_numpy()[kept] for name in model.OPTIONAL if name in events}
+    if optional:
+        order = keys.argsort()
+        keys = keys[order]
+    else:
+        keys.sort()
+    new = np.diff(keys, prepend=-1) != 0
+    distinct = keys[new]
+    if optional:
+        opens = np.diff(keys // len(results), prepend=-1) != 0
+        day, first = np.cumsum(opens[new]) - 1, np.flatnonzero(opens)
+        optional = {name: _by_day(each[order], first)[day] for name, each in optional.items()}
     flow.append(FlowStep("events", "Duplicate of another event", len(keys) - len(distinct)))
     person, time, reversed_result = np.unravel_index(distinct, shape)
     result = (len(results) - 1 - reversed_result).astype(np.int16)
-    return person.astype(np.int32), times[time], result
+    return person.astype(np.int32), times[time], result, optional
+
+
+def _by_day(cells: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Any mark counts. Values give their midpoint, which no repeated or reordered row can move."""
+    if cells.dtype != float:
+        return np.logical_or.reduceat(cells, first)
+    return np.fmin.reduceat(cells, first) / 2 + np.fmax.reduceat(cells, first) / 2

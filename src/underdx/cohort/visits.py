@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ UNTESTED = -1
 ENDED = -2  # after the diagnosis, or after follow-up
 UNSTAGED = -3  # a positive test whose stage was not recorded
 
-_OF_TESTS = ("person", "day", "result")
-_OF_PEOPLE = ("end", "earlier")
+VERSION = 2  # adds `routine`, `value` and `earlier_value`
+_OF_TESTS = ("person", "day", "result", "routine", "value")
+_OF_PEOPLE = ("end", "earlier", "earlier_value")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Visits:
     washout: float  # days
     # Whether follow-up goes on after a diagnosis. If not, `end` is made up for the diagnosed.
     follows_cases: bool = True
+    # The rest are None if the events have no such column.
+    routine: np.ndarray | None = None  # bool: the person's health did not prompt a test that day
+    value: np.ndarray | None = None  # what was measured, NaN if nothing was
+    earlier_value: np.ndarray | None = None  # (people,) the last at or before the start, or NaN
 
     def diagnosing(self) -> np.ndarray:
         """The rows of each person's first positive test."""
@@ -79,7 +85,17 @@ class Visits:
 
     def keeping(self, rows: np.ndarray) -> Visits:
         """The same people, with only these tests."""
-        return replace(self, person=self.person[rows], day=self.day[rows], result=self.result[rows])
+        return replace(self, **{name: each[rows] for name, each in self._arrays(_OF_TESTS).items()})
+
+    def adding(self, person: np.ndarray, day: np.ndarray, result: np.ndarray) -> Visits:
+        """With these tests too. They are not routine, and have no value."""
+        new = {"person": person, "day": day, "result": result}
+        new |= {"routine": np.zeros(len(day), bool), "value": np.full(len(day), np.nan)}
+        both: dict[str, Any] = {
+            name: np.concatenate([each, new[name]])
+            for name, each in self._arrays(_OF_TESTS).items()
+        }
+        return replace(self, **both).keeping(np.lexsort((both["day"], both["person"])))
 
     def take(self, people: np.ndarray | slice) -> Visits:
         chosen = np.arange(len(self.end))[people]
@@ -87,15 +103,17 @@ class Visits:
         first, counts = (counts.cumsum() - counts)[chosen], counts[chosen]
         rows = np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts)
         person = np.repeat(np.arange(len(chosen), dtype=np.int32), counts)
-        kept = self.keeping(rows)
-        return replace(kept, person=person, end=self.end[chosen], earlier=self.earlier[chosen])
+        about = {name: each[chosen] for name, each in self._arrays(_OF_PEOPLE).items()}
+        return replace(self.keeping(rows), person=person, **about)
+
+    def _arrays(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: each for name in names if (each := getattr(self, name)) is not None}
 
     def save(self, folder: StrPath) -> None:
         for file, names in (("visits", _OF_TESTS), ("follow_up", _OF_PEOPLE)):
-            table = pd.DataFrame({name: getattr(self, name) for name in names})
-            write_parquet(Path(folder) / f"{file}.parquet", table)
+            write_parquet(Path(folder) / f"{file}.parquet", pd.DataFrame(self._arrays(names)))
         about = {"washout": self.washout, "follows_cases": self.follows_cases}
-        write_json(Path(folder) / "visits.json", "visits", about)
+        write_json(Path(folder) / "visits.json", "visits", about, VERSION)
 
     @classmethod
     def load(cls, folder: StrPath) -> Visits | None:
@@ -105,4 +123,4 @@ class Visits:
             return None
         tables = (pd.read_parquet(path / f"{file}.parquet") for file in ("visits", "follow_up"))
         columns = {name: table[name].to_numpy() for table in tables for name in table}
-        return cls(**columns, **read_json(path / "visits.json", "visits"))
+        return cls(**columns, **read_json(path / "visits.json", "visits", VERSION))

@@ -33,7 +33,7 @@ def with_later_tests(panel: Panel, model: FittedModel, rng: np.random.Generator)
         return np.array([happens(chance) for chance in chances])[state, everyone]
 
     kept = visits.keeping(visits.until_diagnosis() >= 0)
-    rows, gap = [(kept.person, kept.day, kept.result)], np.ones(len(cases), dtype=int)
+    rows, gap = [(kept.person[:0], kept.day[:0], kept.result[:0])], np.ones(len(cases), dtype=int)
     stages = np.array([each.result for each in layout.states])
     for t in range(1, chain.steps):
         going = (t > diagnosed_in) & (t < chain.timeline.followed)
@@ -49,6 +49,4 @@ def with_later_tests(panel: Panel, model: FittedModel, rng: np.random.Generator)
         day = visits.day[first] + (t - diagnosed_in) * panel.width / layout.grid.per_interval
         rows.append((cases[tested], np.minimum(day, visits.end[cases])[tested], result[tested]))
         gap = np.where(tested, 1, gap + going)
-    person, day, result = map(np.concatenate, zip(*rows, strict=True))
-    added = replace(visits, person=person, day=day, result=result)
-    return replace(panel, visits=added.keeping(np.lexsort((day, person))))
+    return replace(panel, visits=kept.adding(*map(np.concatenate, zip(*rows, strict=True))))

@@ -19,6 +19,8 @@ from underdx.core.storage import StrPath, read_json, write_json, write_parquet
 NEGATIVE_RESULT = "negative"
 UNKNOWN_STAGE = "unknown"
 FOLLOW_UP_COLUMNS = ("id", "start", "end", "died")
+OPTIONAL = ("value", "routine")  # columns of the events
+VERSION = 3  # adds those
 DAYS_PER_YEAR = 365.25
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
 # Ten million ids take a gigabyte as Python strings, and a tenth of that in Arrow.
@@ -69,7 +71,8 @@ class RowFilter:
 class Records:
     # id, start and end (days; end is inf if not given), died, then covariates: floats or categories
     people: pd.DataFrame
-    # id, time (days, from the same origin as start), result: negative, unknown or a stage's result
+    # id, time (days, from the same origin as start), result: negative, unknown or a stage's result.
+    # If the source has them, also value (floats in the thresholds' unit) and routine (bool).
     events: pd.DataFrame
     flow: list[FlowStep] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)  # noticed, but not dropped
@@ -93,12 +96,12 @@ class Records:
             "notices": [asdict(notice) for notice in self.notices],
             "dated": self.dated,
         }
-        write_json(path / "records.json", "records", about, version=2)
+        write_json(path / "records.json", "records", about, VERSION)
 
     @classmethod
     def load(cls, folder: StrPath) -> Self:
         path = Path(folder)
-        about = read_json(path / "records.json", "records", version=2)
+        about = read_json(path / "records.json", "records", VERSION)
         about["flow"] = [FlowStep(**step) for step in about["flow"]]
         about["notices"] = [Notice(**notice) for notice in about.get("notices", [])]
         return cls(

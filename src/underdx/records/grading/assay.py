@@ -1,7 +1,7 @@
 """One kind of test: put its values in one unit, and turn its readings into results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -72,12 +72,13 @@ class Assay:
         meanings: Sequence[str],
         age: np.ndarray | None = None,
         female: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's result or its reason for having none, and whether its label decided it."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's result or its reason for having none, whether its label decided it, and the
+        value that the thresholds cut."""
         rows = len(readings.number)
         word, label = (self._labels(c, meanings, rows) for c in (readings.word, readings.label))
         ignored = (word == IGNORED) | (label == IGNORED)
-        found = np.full(rows, ABSENT, dtype=np.int16)
+        found, number = np.full(rows, ABSENT, dtype=np.int16), np.full(rows, np.nan)
         if thresholds := self.settings["thresholds"]:
             number, sign, found = self.values(readings, ~ignored)
             if self.settings.get("derive") and age is not None and female is not None:
@@ -96,7 +97,20 @@ class Assay:
                 if not self.pooled or column is readings.word:
                     raise self._unlisted(column, unlisted, meanings, column is readings.word)
                 found[unlisted & (found == ABSENT)] = UNLISTED
-        return found, by_label
+        return found, by_label, number
+
+    def beside_labels(self, readings: Readings) -> np.ndarray:
+        """The values of a test that has no thresholds. No result rests on them, so they are left
+        out, not refused, if they cannot be put in one unit."""
+        bare = replace(readings, operator=None)
+        try:
+            return replace(self, account=Account()).values(bare, ~np.isnan(bare.number))[0]
+        except InputError:
+            self.account.note(
+                f"The values{self._of} are not kept, as they have several units. To keep them, "
+                f"set {self.key}.unit, and {self.key}.units for any that cannot be converted."
+            )
+            return np.full(len(bare.number), np.nan)
 
     def values(
         self, readings: Readings, wanted: np.ndarray
@@ -254,6 +268,17 @@ class Assay:
             "no value.",
             np.count_nonzero((found == NEGATIVE) & (label > NEGATIVE)),
         )
+
+
+def valued_test(source: Mapping[str, Any], account: Account) -> str:
+    """The key of the one test whose values are kept, since each test has a scale of its own."""
+    tests = source["tests"]
+    if not tests:
+        return "source"
+    name = next((name for name, test in tests.items() if test["thresholds"]), next(iter(tests)))
+    if len(tests) > 1:
+        account.note(f"Of the measured values, only those of {name} are kept beside the results.")
+    return f"source.tests.{name}"
 
 
 def warn_of_no_records(key: str, account: Account) -> None:

@@ -75,9 +75,11 @@ def is_yes_or_no(column: Column) -> bool:
     return bool(column.matching(rf"{YES}|{NO}|[01](?:[.,]0)?").all() and not mixed)
 
 
-def parse_booleans(column: Column, yes: str = YES, no: str = NO) -> np.ndarray:
+def parse_booleans(
+    column: Column, yes: str = YES, no: str = NO, fix: str = NOT_A_VALUE
+) -> np.ndarray:
     """1, 0 or NaN. ``yes`` and ``no`` are patterns for the words."""
     true = column.matching(rf"{yes}|1(?:[.,]0*)?")
     bad = ~true & ~column.matching(rf"{no}|0(?:[.,]0*)?")
-    column.refuse(bad, f"is not 1 or 0, yes or no, or true or false. {NOT_A_VALUE}")
+    column.refuse(bad, f"is not 1 or 0, yes or no, or true or false. {fix}")
     return column.spread(true.astype(float), np.nan)

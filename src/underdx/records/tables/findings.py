@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from underdx.core.errors import InputError
-from underdx.records.grading.assay import Assay, drop_unusable, warn_of_no_records
+from underdx.records.grading.assay import Assay, drop_unusable, valued_test, warn_of_no_records
 from underdx.records.grading.confirmation import RECORDED
 from underdx.records.grading.readings import Readings, read_values
 from underdx.records.grading.results import ABSENT, by_stage
@@ -33,30 +33,61 @@ class Findings:
     operator: Column | None = None
     test: Column | None = None
     code: Column | None = None
+    # Read for the sake of the values alone, where no threshold cuts them: value, unit and test.
+    beside: Mapping[str, Column] = field(default_factory=dict)
 
     def grade(
         self, row_filter: RowFilter, age: np.ndarray | None, female: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's result and its kind of test. Rows that have no result are dropped."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Each row's result, kind of test and value. Rows that have no result are dropped."""
         source, found = self.source, np.full(len(row_filter.kept), ABSENT, dtype=np.int16)
         for stage, name in by_stage(source["diagnoses"], self.meanings, "source.diagnoses"):
             found[self._having(source["diagnoses"][name], f"source.diagnoses.{name}")] = stage
         test = np.full(len(found), RECORDED, dtype=np.int16)
         waiting = found == ABSENT
+        values = valued = None
+        if self.value is not None or "value" in self.beside:
+            values, valued = np.full(len(found), np.nan), valued_test(source, self.account)
         for number, (key, settings, rows) in enumerate(self._tests(waiting)):
             waiting = waiting & ~rows
             rows = rows & row_filter.kept
             readings = self._readings(rows, settings)
             about = (None if each is None else each[rows] for each in (age, female))
             assay = Assay(key, settings, source, self.account)
-            found[rows], by_label = assay.grade(readings, self.meanings, *about)
+            found[rows], by_label, cut = assay.grade(readings, self.meanings, *about)
+            if values is not None and key == valued:
+                values[rows] = cut if settings["thresholds"] else self._uncut(rows, assay)
             # Where no row says which test it is, a label without a value records a diagnosis.
             recorded = key == "source" and bool(source["tests"] or source["thresholds"])
             test[rows] = np.where(by_label & recorded, RECORDED, number)
         if waiting.any():
             row_filter.drop(OTHER_CODE, waiting)
         drop_unusable(found, row_filter, self.account)
-        return found, test
+        return found, test, values
+
+    def _uncut(self, rows: np.ndarray, assay: Assay) -> np.ndarray | float:
+        columns = {role: column.take(rows) for role, column in self.beside.items()}
+        if (value := columns.get("value")) is None:
+            return np.nan
+        test = None if self.source["tests"] else columns.get("test")
+        if test is not None and _several_tests(test.take(~value.missing)):
+            self.account.note(
+                f"Column '{value.name}' is not kept, as it holds the values of several tests. To "
+                "keep those of one, list the tests in source.tests."
+            )
+            return np.nan
+        try:
+            readings = read_values(value, columns.get("unit"), self.source.get("decimal"))
+        except InputError:
+            self.account.note(
+                f"Column '{value.name}' is not kept, as its decimal mark is unclear. To keep it, "
+                "use one mark throughout, and set source.decimal."
+            )
+            return np.nan
+        if readings.word is not None:
+            words = np.count_nonzero(~readings.word.missing)
+            self.account.count("Values beside a result that are not numbers", words)
+        return assay.beside_labels(readings)
 
     def _readings(self, rows: np.ndarray, settings: Mapping[str, Any]) -> Readings:
         label, value, unit, operator = (
@@ -95,9 +126,7 @@ class Findings:
         valued = np.zeros_like(waiting) if self.value is None else ~self.value.missing
         for column in self._naming:
             measured = column.take(waiting & valued)
-            names = sorted({label_key(name) for name in measured.values.to_pylist()})
-            numbered = measured.matching(r"\d{1,2}").all()  # each person's first, second, ...
-            if 1 < len(names) <= _MOST_TESTS and len(names) < len(measured) and not numbered:
+            if names := _several_tests(measured):
                 raise InputError(
                     f"{measured.file}: column '{measured.name}' names several tests "
                     f"({', '.join(names[:8])}), which one set of thresholds would mix. List "
@@ -137,6 +166,14 @@ class Findings:
         if not rows.any():
             warn_of_no_records(key, self.account)
         return rows
+
+
+def _several_tests(column: Column) -> list[str]:
+    """Their names, if the column tells tests apart."""
+    if column.matching(r"\d{1,2}").all():  # each person's first, second, ...
+        return []
+    names = sorted({label_key(name) for name in column.values.to_pylist()})
+    return names if 1 < len(names) <= _MOST_TESTS and len(names) < len(column) else []
 
 
 def _ignorable(value: Column, listed: Any) -> Column:

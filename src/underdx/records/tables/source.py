@@ -26,6 +26,7 @@ from underdx.records.reading.times import TimeColumns
 from underdx.records.tables.findings import Findings
 
 _DEMOGRAPHICS = ["age for eGFR", "female for eGFR"]  # not among the covariates
+_BESIDE = ("value", "unit", "test")  # what it takes to keep the values beside given results
 _OF = "(?:result|value|val|test|lab|measurement|measure|obs|observation|num|numeric)*"
 # An optional column under another name would be ignored, and the answer silently wrong.
 _LOOKALIKES = {
@@ -81,8 +82,14 @@ class TableSource(Account):
         roles = (*FOLLOW_UP_COLUMNS, *(("age", "sex") if self._derives else ()))
         names = list(dict.fromkeys([*map(self._name, roles), *self.covariates]))
         people, known = self._people(read("people", names, False))
-        names = [self._name(role) for role in ("events_id", "time", *self._finding_roles)]
-        events = read("events", names, self.settings["layout"] == "auto")
+        roles = ("events_id", "time", *self._finding_roles, "routine")
+        names, wide = [self._name(role) for role in roles], self.settings["layout"] == "auto"
+        beside = [name for name in map(self._name, _BESIDE) if name not in names]
+        try:
+            events = read("events", names + beside, wide)
+        except InputError:  # no result rests on those columns, so they must not stop a study
+            events = read("events", names, wide)
+            self.notes.append("The values cannot be paired with the results, and are not kept.")
         return self._with_events(people, known, events)
 
     def _name(self, role: str) -> str:
@@ -206,7 +213,8 @@ class TableSource(Account):
             age = age + (days - start) / model.DAYS_PER_YEAR
             people = people.drop(columns=_DEMOGRAPHICS)
         findings = Findings(self.settings, meanings, self, **self._findings(table))
-        found, test = findings.grade(row_filter, age, female)
+        findings = replace(findings, beside=self._beside(table))
+        found, test, values = findings.grade(row_filter, age, female)
         if self.settings.get("confirm_days"):
             # A result after the end must not confirm an earlier one.
             end = np.append(people["end"], np.inf)[person]
@@ -217,8 +225,34 @@ class TableSource(Account):
             "time": days[row_filter.kept],
             "result": pd.Categorical.from_codes(found[row_filter.kept], meanings),
         }
+        if values is not None:
+            events["value"] = values[row_filter.kept]
+        if (routine := self._optional(table, "routine")) is not None:
+            events["routine"] = self._routine(routine.take(row_filter.kept))
         synthetic, dated = self.settings["synthetic"], self.times.dated
         return self.records(people, pd.DataFrame(events), synthetic=synthetic, dated=dated)
+
+    def _routine(self, column: Column) -> np.ndarray:
+        fix = (
+            "Write 1 for a test that nothing about the person's health prompted, and otherwise 0 "
+            "or nothing. If the column means something else, set source.columns.routine to null."
+        )
+        marks = parse_booleans(column, fix=fix) == 1
+        self.notes.append(f"Column '{column.name}' marks the routine tests.")
+        self.counts["Events marked as routine"] = np.count_nonzero(marks)
+        return marks
+
+    def _beside(self, table: Table) -> dict[str, Column]:
+        names = self.settings["columns"]
+        if names.get("value") and self._name("value") not in table.header:
+            self._required(table, "value")
+        others = {fold(self._name(role)) for role in ("events_id", "time", "result", "code")}
+        return {
+            role: self._required(table, role)
+            for role in _BESIDE
+            if (name := names.get(role, role)) in table.columns
+            and (fold(name) not in others or "value" in self._finding_roles)
+        }
 
     def _findings(self, table: Table) -> dict[str, Column | None]:
         source = self.settings
