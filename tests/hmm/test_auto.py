@@ -100,7 +100,9 @@ def test_resamples_draw_structures_by_their_weights(scheduled):
     drawn = [refitter._draw(rng.poisson(1, 50))[0] for _ in range(2000)]
     shares = [np.mean([each is member for each in drawn]) for member in model.members]
     assert_allclose(shares, [member.weight for member in model.members], atol=0.04)
-    refit = refitter.fit(rng.poisson(1, len(panel)).astype(float))
+    fold = refitter.fit(1.0 * (np.arange(len(panel)) % 4 > 0))
+    assert [each.weight for each in fold.members] == [each.weight for each in model.members]
+    refit = refitter.resample(rng.poisson(1, len(panel)).astype(float))
     assert [member.weight for member in refit.members] == [1]
     assert refit.parameters().keys() == model.parameters().keys()
 

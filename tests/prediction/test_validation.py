@@ -128,7 +128,7 @@ def test_no_bootstraps_gives_apparent_performance_and_information_intervals(smal
 
 
 def test_failed_resamples_are_counted_until_there_are_too_many(small, monkeypatch):
-    refit, calls = Refitter.fit, []
+    refit, calls = Refitter.resample, []
 
     def failing(self, weights):
         calls.append(None)
@@ -136,7 +136,7 @@ def test_failed_resamples_are_counted_until_there_are_too_many(small, monkeypatc
             raise FitError("It did not converge.")
         return refit(self, weights)
 
-    monkeypatch.setattr(Refitter, "fit", failing)
+    monkeypatch.setattr(Refitter, "resample", failing)
     result = validate(*small, study(bootstraps=4, max_failed_share=0.25), 1)
     assert result.tables["bootstrap"].to_dict("records") == [{"requested": 4, "failed": 1}]
     assert "failed_resamples" in kinds(result)

@@ -89,6 +89,12 @@ class Chain:
             sensitivity=stack(self.positive),
         )
 
+    def by_stage(self, by_state: list[Array]) -> np.ndarray:
+        """(stages, ...): sums over the classes, and over the states of each stage."""
+        parts = [part.sum(axis=0) for part in by_state]
+        size = len(self.layout.specification.stages) + 1
+        return np.array([sum(parts[k::size]) for k in range(size)])
+
     # Moving between states.
 
     def start(self) -> list[Array]:

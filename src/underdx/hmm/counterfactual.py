@@ -10,7 +10,7 @@ import numpy as np
 
 from underdx.cohort.panel import Panel
 from underdx.core.seeds import stream
-from underdx.hmm.diagnosis import coupled_diagnosis, retested_diagnosis
+from underdx.hmm.diagnosis import coupled_by_stage, retested_by_stage
 from underdx.hmm.model import FittedModel
 from underdx.hmm.problem import Problem
 from underdx.hmm.reference import at_reference
@@ -25,6 +25,9 @@ class Imputation:
     by_interval: np.ndarray  # (people, intervals): what risk models train on, by when it happens
     clipped: np.ndarray  # (people,) bool: equation 8 left the range 0 to 1
     tested_more: np.ndarray  # (people,) bool: in some stage, tested more than at the reference
+    # (people,): the part of `probability` that is an added diagnosis of lasting disease. The rest
+    # of what is added are false positives.
+    lasting: np.ndarray
 
 
 def outcome_stream(seed: int) -> np.random.Generator:
@@ -59,7 +62,7 @@ class Imputer:
         changed = np.flatnonzero(self.differs & (weights > 0))
         timing = (panel.results > 0).astype(float)
         timing[changed] = 0
-        retested, tested_more = np.zeros(len(panel)), np.zeros(len(panel), dtype=bool)
+        (retested, ill), tested_more = np.zeros((2, len(panel))), np.zeros(len(panel), dtype=bool)
         for member in (model or self.model).members:
             theta = member.theta
             problem, presented = self._prepare(member.structure)
@@ -68,15 +71,16 @@ class Imputer:
                 own, reference = (problem.chain(theta, people, m) for m in (None, presented))
                 tested_more[people] |= own.tested_more_than(reference)
                 if self.method == "coupled":
-                    first = coupled_diagnosis(own, reference)
+                    first = coupled_by_stage(own, reference)
                 else:
-                    first = retested_diagnosis(own, reference)
-                    retested[people] += member.weight * first.sum(axis=0)
+                    first = retested_by_stage(own, reference)
+                    retested[people] += member.weight * first.sum(axis=(0, 1))
                     # A recorded case stays one, but more tests could have found it sooner.
                     if (cases := diagnosed[people]).any():
                         pair = (problem.chain(theta, people[cases], m) for m in (None, presented))
-                        first[:, cases] = coupled_diagnosis(*pair)
-                by_interval = first.reshape(panel.intervals, -1, len(people)).sum(axis=1)
+                        first[..., cases] = coupled_by_stage(*pair)
+                ill[people] += member.weight * first[1:].sum(axis=(0, 1))
+                by_interval = first.sum(axis=0).reshape(panel.intervals, -1, len(people)).sum(1)
                 timing[people] += member.weight * by_interval.T
 
         total = timing.sum(axis=1)
@@ -92,8 +96,10 @@ class Imputer:
             # Each copy gets a draw of its own. Sharing one would double the draw's variance.
             further = rng.binomial(np.maximum(weights - 1, 0).astype(int), probability)
             mass = (outcome + further) / np.maximum(np.floor(weights), 1)
-        timing *= (mass / np.where(total > 0, total, 1))[:, None]
-        return Imputation(probability, outcome, timing, clipped, tested_more)
+        total[total == 0] = 1
+        timing *= (mass / total)[:, None]
+        lasting = ~diagnosed * probability * ill / total
+        return Imputation(probability, outcome, timing, clipped, tested_more, lasting)
 
     def _prepare(self, structure: Structure) -> tuple[Problem, np.ndarray]:
         """A structure's problem, and its features at the reference."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import reduce
-from operator import add, mul
+from operator import mul
 
 import numpy as np
 
@@ -19,6 +19,11 @@ from underdx.hmm.posterior import backward
 
 def coupled_diagnosis(own: Chain, reference: Chain) -> np.ndarray:
     """(steps, people): the chance of a first diagnosis, if the missing tests are added."""
+    return coupled_by_stage(own, reference).sum(axis=0)
+
+
+def coupled_by_stage(own: Chain, reference: Chain) -> np.ndarray:
+    """The same by the true stage at that diagnosis, as a first axis. Stage 0 is no disease."""
     results = own.timeline.results[:, None]
     untested, positive = results == UNTESTED, results > 0
     found = [
@@ -27,12 +32,12 @@ def coupled_diagnosis(own: Chain, reference: Chain) -> np.ndarray:
     ]
     evidence = [step.evidence for step in own.forward()]
     later = backward(own, evidence)
-    first, undiagnosed = np.empty((own.steps, results.shape[2])), own.start()
+    first, undiagnosed = [], own.start()
     for t in range(own.steps):
         states = [state / evidence[t] for state in own.move(t, undiagnosed)]
-        first[t] = _total([s * found[k][t] * later[t][k] for k, s in enumerate(states)])
+        first.append(own.by_stage([s * found[k][t] * later[t][k] for k, s in enumerate(states)]))
         undiagnosed = [s * (own.emitted[k][t] - found[k][t]) for k, s in enumerate(states)]
-    return first
+    return np.stack(first, axis=1)
 
 
 def added_chance(own: Chain, reference: Chain) -> list[Array]:
@@ -61,14 +66,18 @@ def added_chance(own: Chain, reference: Chain) -> list[Array]:
 
 def retested_diagnosis(own: Chain, reference: Chain) -> np.ndarray:
     """The same as `coupled_diagnosis`, if all testing is drawn afresh. The sum is equation 6."""
+    return retested_by_stage(own, reference).sum(axis=0)
+
+
+def retested_by_stage(own: Chain, reference: Chain) -> np.ndarray:
     evidence = [step.evidence for step in own.forward()]
     later = backward(own, evidence)
     seen = [[state[t] / evidence[t] for state in own.emitted] for t in range(own.steps)]
     first = [
-        _total(_times(tested, own.positive, seen[t], later[t]))
+        own.by_stage(_times(tested, own.positive, seen[t], later[t]))
         for t, tested in enumerate(_tested_afresh(own, reference, seen))
     ]
-    return np.array(first) * (np.arange(own.steps)[:, None] < own.timeline.followed)
+    return np.stack(first, axis=1) * (np.arange(own.steps)[:, None] < own.timeline.followed)
 
 
 def _tested_afresh(own: Chain, reference: Chain, seen: list[list[Array]]) -> Iterator[Array]:
@@ -86,11 +95,6 @@ def _tested_afresh(own: Chain, reference: Chain, seen: list[list[Array]]) -> Ite
         yield tested
         parts = zip(states, tested, own.positive, seen[t], strict=True)
         states = [(state - part * positive) * kept for state, part, positive, kept in parts]
-
-
-def _total(by_state: list[Array]) -> Array:
-    """Over states and classes."""
-    return reduce(add, by_state).sum(axis=0)
 
 
 def _times(*factors: Array) -> list[Array]:

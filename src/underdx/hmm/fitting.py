@@ -15,7 +15,7 @@ from underdx.core.errors import FitError, InputError
 from underdx.core.progress import tracked
 from underdx.hmm.engines.choice import engine_for
 from underdx.hmm.maximum import fitted_model, maximise
-from underdx.hmm.model import FittedModel
+from underdx.hmm.model import Average, FittedModel
 from underdx.hmm.problem import Problem
 from underdx.hmm.specification import Specification
 from underdx.hmm.starting import starting_point
@@ -28,6 +28,7 @@ def fit(
     threads: int = 1,
     reference: Mapping[str, Any] | None = None,
     groups: Sequence[str] = (),
+    seed: int = 1,
 ) -> FittedModel:
     """The best fit over the specification's starting points, or with `auto` over structures.
 
@@ -45,6 +46,8 @@ def fit(
         For auto only, which prefers the structures that recover this group's diagnoses.
     groups
         For auto only: columns by which patterns of testing may differ, beside the reference's.
+    seed
+        For auto only: it decides which tests the rehearsal hides.
 
     Returns
     -------
@@ -54,49 +57,54 @@ def fit(
     if specification.structure == "auto":
         from underdx.hmm.auto.averaging import choose
 
-        return choose(panel, specification, weights, threads, reference or {}, groups)
+        return choose(panel, specification, weights, threads, reference or {}, groups, seed)
     problem = Problem.build(panel, specification).weighted(weights)
     problem.check_events()
     return maximise(problem, threads)
 
 
 class Refitter:
-    """Fits of one model to resamples of its cohort, each from the model's own estimates."""
+    """Fits of one model to parts or resamples of its cohort, each from its own estimates."""
 
     def __init__(self, model: FittedModel, panel: Panel, threads: int = 1) -> None:
         self.model, self.panel, self.threads = model, panel, threads
+        self._fits = model.members
         self._problems: dict[Specification, Problem] = {}
 
-    def fit(self, weights: np.ndarray) -> FittedModel:
-        """With the parameters of the leading structure.
+    def fit(self, weights: np.ndarray | None = None) -> FittedModel:
+        """Every structure again, with its weight: for a fold, or for other imputed values."""
+        refits = [self._refit(each, weights) for each in self._fits]
+        return self._like_model(refits, self.model.shrinkage)
 
-        A resample takes its outcome from one of the plausible structures, drawn by their weights,
-        so intervals carry the doubt about the choice. The cohort itself keeps the average.
+    def resample(self, counts: np.ndarray) -> FittedModel:
+        """The leading structure's parameters, with the outcome of the structure that `one` draws.
+
+        Intervals then carry the doubt about the choice.
         """
-        model, leading = self.model, self._refit(self.model, weights)
-        if (weights == 1).all():
-            others = [self._refit(other, weights) for other in model.members[1:]]
-            shrinkage = model.shrinkage
-        else:
-            drawn, shrinkage = self._draw(weights)
-            leading = replace(leading, weight=float(drawn is model))
-            others = [] if drawn is model else [replace(self._refit(drawn, weights), weight=1.0)]
-        return replace(leading, shrinkage=shrinkage, others=tuple(others), trials=model.trials)
+        leading, (drawn, shrinkage) = self._fits[0], self._draw(counts)
+        fits = [leading] if drawn is leading else [leading, drawn]
+        refits = [replace(self._refit(f, counts), weight=float(f is drawn)) for f in fits]
+        return self._like_model(refits, shrinkage)
 
-    def one(self, weights: np.ndarray) -> FittedModel:
-        """Only the structure that a resample draws, for callers that need no parameters."""
-        drawn, shrinkage = self._draw(weights)
-        return replace(self._refit(drawn, weights), weight=1.0, shrinkage=shrinkage)
+    def one(self, counts: np.ndarray) -> FittedModel:
+        """A resample's fit of one structure, which is drawn by the weights of the average."""
+        drawn, shrinkage = self._draw(counts)
+        return replace(self._refit(drawn, counts), weight=1.0, shrinkage=shrinkage)
+
+    def _like_model(self, refits: Sequence[FittedModel], shrinkage: float) -> FittedModel:
+        if not isinstance(self.model, Average):
+            return replace(refits[0], shrinkage=shrinkage)
+        return Average.of(refits, shrinkage=shrinkage, trials=self.model.trials)
 
     def _draw(self, weights: np.ndarray) -> tuple[FittedModel, float]:
         """The resample is its own seed, so neither blocks nor cores change the draw."""
-        model, members = self.model, self.model.members
+        model, members = self.model, self._fits
         digest = hashlib.sha256(np.asarray(weights, dtype="<f8").tobytes()).digest()
         rng = np.random.default_rng(int.from_bytes(digest[:8], "little"))
         drawn = members[rng.choice(len(members), p=[member.weight for member in members])]
         return drawn, float(np.clip(rng.normal(model.shrinkage, model.shrinkage_error), 0, 1))
 
-    def _refit(self, model: FittedModel, weights: np.ndarray) -> FittedModel:
+    def _refit(self, model: FittedModel, weights: np.ndarray | None) -> FittedModel:
         if model.specification not in self._problems:
             self._problems[model.specification] = Problem.rebuild(self.panel, model.structure)
         problem = self._problems[model.specification].weighted(weights)
@@ -121,5 +129,5 @@ def refit_imputations(
     for number in tracked(range(2, imputations.count + 1), "imputations"):
         with suppress(FitError):
             refitter = Refitter(model, imputations.panel(panel, number))
-            refits[number] = refitter.fit(np.ones(len(panel)))
+            refits[number] = refitter.fit()
     return refits

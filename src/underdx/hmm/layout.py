@@ -92,6 +92,7 @@ class Layout:
         results = [1, *range(1, len(positive))]
         seen = zip(testing, positive, results, self._overstaged(), self._deaths(), strict=True)
         self.states = [State(*tested, *rest) for tested, *rest in seen]
+        self.stage_of = np.arange(len(self.states))  # of each state; 0 is no disease
         self._schedule()
         self._classes()
 

@@ -1,9 +1,10 @@
-"""A fitted hidden Markov model, and its file."""
+"""One fit of the hidden Markov model, an average of such fits, and the file of either."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from underdx.hmm.structure import Structure
 from underdx.hmm.timeline import Timeline
 from underdx.hmm.wording import change_words
 
-VERSION = 2  # adds keys, whose defaults give the models of version 1
+VERSION = 3  # each adds keys, whose defaults give the models of the one before
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class FittedModel:
-    """Only a fit that converged becomes one of these."""
+    """One structure, with its estimates. Only a fit that converged becomes one of these."""
 
     structure: Structure
     theta: np.ndarray  # on the link scale, for scaled covariates
@@ -59,20 +60,30 @@ class FittedModel:
     starts: tuple[Start, ...]
     merged: int = 0  # negative tests that share a step with another test, and count as one with it
     negatives: int = 0  # the negative tests that remain
-    # Under `structure: auto` this is the leading structure, and the outcome an average.
-    weight: float = 1.0  # in that average
+    weight: float = 1.0  # in an `Average`
     support: float = 0.0  # twice the log of its Bayes factor against the best-fitting structure
     rehearsal: float | None = None  # truth over corrected, with the reference group's tests hidden
     # The share of imputed diagnoses that is kept, if the rehearsal imputed too many, and its SE.
     shrinkage: float = 1.0
     shrinkage_error: float = 0.0
-    others: tuple[FittedModel, ...] = ()  # the rest of the plausible structures
-    trials: tuple[Trial, ...] = ()  # every change that was tried
+
+    @property
+    def leading(self) -> FittedModel:
+        """The single fit that the parameters belong to."""
+        return self
+
+    @property
+    def others(self) -> tuple[FittedModel, ...]:
+        return ()
+
+    @property
+    def trials(self) -> tuple[Trial, ...]:
+        return ()
 
     @property
     def members(self) -> list[FittedModel]:
-        """The models that the outcome is averaged over."""
-        return [model for model in (self, *self.others) if model.weight > 0]
+        """The single fits behind the outcome. Their weights add up to 1."""
+        return [self if self.weight == 1 else replace(self, weight=1.0)]
 
     @property
     def specification(self) -> Specification:
@@ -136,25 +147,13 @@ class FittedModel:
         write_json(path, "hmm", {"parameters": self.parameters(), **self._to_dict()}, VERSION)
 
     def _to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
             "structure": self.structure.to_dict(),
             "theta": dict(zip(self.structure.names, self.theta.tolist(), strict=True)),
             "starts": [asdict(start) for start in self.starts],
             "others": [other._to_dict() for other in self.others],
             "trials": [asdict(trial) for trial in self.trials],
         }
-
-    @classmethod
-    def _from_dict(cls, stored: dict[str, Any]) -> FittedModel:
-        structure = Structure.from_dict(stored["structure"])
-        parts: dict[str, Any] = {
-            "structure": structure,
-            "theta": np.array([stored["theta"][name] for name in structure.names], dtype=float),
-            "starts": tuple(Start(**start) for start in stored["starts"]),
-            "others": tuple(map(cls._from_dict, stored.get("others", ()))),
-            "trials": tuple(Trial(**trial) for trial in stored.get("trials", ())),
-        }
-        return cls(**stored | parts)
 
     @classmethod
     def load(cls, path: StrPath) -> FittedModel:
@@ -173,9 +172,52 @@ class FittedModel:
         stored = read_json(path, "hmm", VERSION)
         stored.pop("parameters", None)  # there for people to read; theta is the model
         try:
-            return cls._from_dict(stored)
+            return _from_dict(stored)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is damaged ({error}). Fit the model again.") from error
+
+
+@dataclass(frozen=True)
+class Average(FittedModel):
+    """What `structure: auto` gives: an outcome that is averaged over several fits.
+
+    Wherever one set of parameters is wanted, it stands in for the fit with the most weight.
+    """
+
+    others: tuple[FittedModel, ...] = ()  # the rest of the plausible structures
+    trials: tuple[Trial, ...] = ()  # every change that was tried
+    lost: float = 0.0  # the weight of the structures whose final fit failed
+
+    @classmethod
+    def of(cls, fits: Sequence[FittedModel], **about: Any) -> Average:
+        """The first fit leads. ``about`` sets any other field."""
+        return cls(**_single(fits[0]) | about, others=tuple(fits[1:]))
+
+    @cached_property
+    def leading(self) -> FittedModel:
+        return FittedModel(**_single(self))
+
+    @property
+    def members(self) -> list[FittedModel]:
+        return [fit for fit in (self.leading, *self.others) if fit.weight > 0]
+
+
+def _single(model: FittedModel) -> dict[str, Any]:
+    return {field.name: getattr(model, field.name) for field in fields(FittedModel)}
+
+
+def _from_dict(stored: dict[str, Any]) -> FittedModel:
+    structure = Structure.from_dict(stored["structure"])
+    parts: dict[str, Any] = stored | {
+        "structure": structure,
+        "theta": np.array([stored["theta"][name] for name in structure.names], dtype=float),
+        "starts": tuple(Start(**start) for start in stored["starts"]),
+    }
+    others = tuple(map(_from_dict, parts.pop("others", ())))
+    trials = tuple(Trial(**trial) for trial in parts.pop("trials", ()))
+    if others or trials or "lost" in parts:
+        return Average(**parts, others=others, trials=trials)
+    return FittedModel(**parts)
 
 
 def save_refits(folder: StrPath, refits: Mapping[int, FittedModel]) -> None:

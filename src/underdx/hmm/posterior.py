@@ -16,8 +16,8 @@ def backward(chain: Chain, evidence: list[Array]) -> list[list[Array]]:
 
 
 def filtered(chain: Chain) -> np.ndarray:
-    """(steps, states, people): the state given the history up to then."""
-    return np.array([[part.sum(axis=0) for part in step.filtered] for step in chain.forward()])
+    """(steps, stages, people): the stage given the history up to then."""
+    return np.array([chain.by_stage(step.filtered) for step in chain.forward()])
 
 
 def smoothed(chain: Chain) -> np.ndarray:
@@ -26,7 +26,7 @@ def smoothed(chain: Chain) -> np.ndarray:
     later = backward(chain, [step.evidence for step in past])
     return np.array(
         [
-            [(part * rest).sum(axis=0) for part, rest in zip(step.filtered, ahead, strict=True)]
+            chain.by_stage([part * rest for part, rest in zip(step.filtered, ahead, strict=True)])
             for step, ahead in zip(past, later, strict=True)
         ]
     )

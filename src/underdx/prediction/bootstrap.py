@@ -39,7 +39,7 @@ def bootstrap(
         rng = stream(seed, "bootstrap", number)
         drawn = rng.integers(len(panel), size=len(panel))
         weights = np.bincount(drawn, minlength=len(panel)).astype(float)
-        refitted = refitter.fit(weights)
+        refitted = refitter.resample(weights)
         imputed = imputer.impute(rng, refitted, weights)
         targets = evaluation.weighted(imputed.by_interval, imputed.probability, weights)
         models = trainer.train(targets["recorded"], targets["imputed"], start=main)

@@ -15,7 +15,7 @@ from underdx.core.progress import tracked
 from underdx.hmm.auto.rehearsal import Rehearsal
 from underdx.hmm.auto.search import Candidate, Search
 from underdx.hmm.maximum import maximise
-from underdx.hmm.model import FittedModel
+from underdx.hmm.model import Average, FittedModel
 from underdx.hmm.problem import Problem
 from underdx.hmm.specification import Specification
 from underdx.hmm.starting import near
@@ -36,7 +36,8 @@ def choose(
     threads: int,
     reference: Mapping[str, Any],
     groups: Sequence[str],
-) -> FittedModel:
+    seed: int,
+) -> Average:
     """The leading structure, with the rest as its `others`."""
     grid = Grid.suited_to(panel, specification)
     rows = np.linspace(0, len(panel) - 1, min(len(panel), MOST_SEARCHED)).round().astype(int)
@@ -52,7 +53,7 @@ def choose(
         return candidate.evidence / temper - candidate.cost
 
     pool = sorted(search.pool.values(), key=lambda candidate: -score(candidate))[:MOST_MEMBERS]
-    rehearsal = Rehearsal.of(sample, reference) if weights is None and len(pool) > 1 else None
+    rehearsal = Rehearsal.of(sample, reference, seed) if len(pool) > 1 else None
     ratios: dict[Specification, float] = {}
     if rehearsal:
         wider = {c.specification: c for c in [*pool[: MOST_MEMBERS // 2], *search.rivals()]}
@@ -85,7 +86,7 @@ def choose(
         excess = sum(m.weight / (m.rehearsal or 1) for m in (leading, *others)) - 1
         shrinkage, error = rehearsal.shrinkage(excess)
         leading = replace(leading, shrinkage=shrinkage, shrinkage_error=error)
-    return replace(leading, others=tuple(others), trials=tuple(search.trials.values()))
+    return Average.of([leading, *others], trials=tuple(search.trials.values()))
 
 
 def tilted(shares: np.ndarray, errors: np.ndarray, noise: float) -> np.ndarray:

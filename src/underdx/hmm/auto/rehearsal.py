@@ -35,9 +35,14 @@ DOUBT = 0.02
 
 class Rehearsal:
     def __init__(
-        self, panel: Panel, reference: Mapping[str, Any], differs: np.ndarray, kept: float
+        self,
+        panel: Panel,
+        reference: Mapping[str, Any],
+        differs: np.ndarray,
+        kept: float,
+        seed: int,
     ) -> None:
-        rng = stream(0, "rehearsal")
+        rng = stream(seed, "rehearsal")
         whole = np.sort(rng.permutation(np.flatnonzero(~differs))[:MOST_PEOPLE])
         copies = np.tile(whole, min(max(MOST_PEOPLE // len(whole), 1), MOST_COPIES))
         self._copies = len(whole) + np.arange(len(copies))
@@ -57,7 +62,7 @@ class Rehearsal:
         self.error = float(np.hypot(np.sqrt(self._lost / max(found, 1)), DOUBT))
 
     @classmethod
-    def of(cls, panel: Panel, reference: Mapping[str, Any]) -> Rehearsal | None:
+    def of(cls, panel: Panel, reference: Mapping[str, Any], seed: int = 1) -> Rehearsal | None:
         """None unless the records show what later tests would have found."""
         if not (reference and panel.visits and go_on_after_diagnosis(panel)):
             return None
@@ -66,7 +71,7 @@ class Rehearsal:
             return None
         others, theirs = panel.visits.tests_a_year(panel.horizon, [differs, ~differs])[:, 0]
         kept = others / max(theirs, 1e-300)
-        return cls(panel, reference, differs, kept) if kept < LITTLE_HIDDEN else None
+        return cls(panel, reference, differs, kept, seed) if kept < LITTLE_HIDDEN else None
 
     def ratio(self, candidate: Candidate, search: Search, threads: int) -> float | None:
         """Truth over corrected diagnoses, or None if the fit fails.

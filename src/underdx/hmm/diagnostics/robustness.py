@@ -52,7 +52,7 @@ class _Incidence:
 
     def corrected(self, imputer: Imputer, model: FittedModel) -> dict[str, float]:
         """Of this one structure, whatever it is averaged with."""
-        alone = replace(model, weight=1.0, others=(), shrinkage=imputer.model.shrinkage)
+        alone = replace(model.leading, shrinkage=imputer.model.shrinkage)
         imputed = imputer.impute(outcome_stream(self.seed), alone, averaged=True)
         return incidence(self.weights.target(imputed.probability), self.groups)
 
