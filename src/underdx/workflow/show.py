@@ -5,4 +5,5 @@ from pathlib import Path
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        sys.stdout.buffer.write(Path(name).read_bytes())
+        text = Path(name).read_text(encoding="utf-8")
+        sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "backslashreplace"))

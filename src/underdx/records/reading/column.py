@@ -18,6 +18,7 @@ from underdx.records.reading.headers import INVISIBLE
 # "None" is left out: it is a level of smoking or of treatment.
 MISSING = ("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n")
 _SPACES = " \t\r\n\xa0\u202f\u3000" + INVISIBLE
+_TEXT_TYPES = (pa.string(), pa.string_view(), pa.null(), pa.binary(), pa.large_binary())
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Column:
     exact_digits: int | None = None  # of whole numbers, if the file held them as floats
     mixed: bool = False  # some cells were stored as dates, and others as text
     stored: Mapping[float | str, str] = field(default_factory=dict)  # each code's label, if any
+    order: tuple[str, ...] = ()  # of the categories, if they were stored with one
+    duration: bool = False  # stored as lengths of time, which are written as days
 
     @classmethod
     def of(cls, cells: Any, name: str = "value", file: str = "The table") -> Column:
@@ -40,9 +43,15 @@ class Column:
         if isinstance(cells, Column):
             return replace(cells, name=name, file=file)
         array, mixed = _arrow(cells)
-        kind = array.type
-        encoded = pc.dictionary_encode(array)
-        text = pc.utf8_trim(_text(encoded.dictionary, name, file), _SPACES)
+        try:
+            encoded = _encoded(array)
+            text = pc.utf8_trim(_text(encoded.dictionary), _SPACES)
+        except pa.ArrowException:
+            raise InputError(
+                f"{file}: column '{name}' has the type {array.type}. Store it as text, numbers or "
+                "dates."
+            ) from None
+        kind = encoded.dictionary.type
         absent = pc.is_in(pc.utf8_lower(text), pa.array(MISSING))
         distinct = pc.dictionary_encode(pc.if_else(absent, None, text))
         codes = pc.take(distinct.indices, encoded.indices).fill_null(-1).to_numpy()
@@ -54,9 +63,11 @@ class Column:
             np.arange(1, len(codes) + 1, dtype=np.int32),
             typed=not pa.types.is_large_string(kind),
             factor=isinstance(getattr(cells, "dtype", None), pd.CategoricalDtype)
-            or isinstance(getattr(cells, "type", None), pa.DictionaryType),
+            or pa.types.is_dictionary(array.type),
             exact_digits={pa.float32(): 7, pa.float64(): 15}.get(kind),
             mixed=mixed,
+            order=_order(array),
+            duration=pa.types.is_duration(kind),
         )
 
     @classmethod
@@ -79,6 +90,8 @@ class Column:
             factor=all(part.factor for part in filled),
             exact_digits=min(filter(None, (part.exact_digits for part in parts)), default=None),
             mixed=any(part.mixed for part in parts),
+            order=tuple(dict.fromkeys(level for part in parts for level in part.order)),
+            duration=all(part.duration for part in filled),
             stored={code: label for part in parts for code, label in part.stored.items()},
         )
 
@@ -153,35 +166,58 @@ def _arrow(cells: Any) -> tuple[pa.Array, bool]:
     """The cells, and whether they mix dates with other values."""
     mixed = False
     if not isinstance(cells, pa.Array | pa.ChunkedArray):
+        if isinstance(getattr(cells, "dtype", None), pd.SparseDtype):
+            cells = np.asarray(cells)
         # Arrow would read a number among dates as a time since 1970.
         if getattr(cells, "dtype", object) == object:  # noqa: E721
             kinds = set(map(type, cells)) - {type(None), float}
             mixed = len({issubclass(kind, datetime.date) for kind in kinds}) > 1
         try:
             cells = pa.array(map(cell_text, cells) if mixed else cells, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
+        except (pa.ArrowException, OverflowError, TypeError):
             cells = pa.array([cell_text(cell) for cell in cells], pa.string())
-    if getattr(cells.type, "extension_name", "") == "pandas.period":  # stored as a count
-        cells = pa.array(cells.to_pandas().astype(str))
-    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
-    if kind in (pa.string(), pa.string_view(), pa.null(), pa.binary(), pa.large_binary()):
-        kind = pa.large_string()
-    cells = cells.cast(kind)
+    if isinstance(cells, pa.ChunkedArray) and pa.types.is_dictionary(cells.type):
+        # Arrow cannot join every kind of dictionary, so each chunk's is made plain first.
+        plain = [
+            pa.DictionaryArray.from_arrays(
+                chunk.indices, _plain(chunk.dictionary), ordered=cells.type.ordered
+            )
+            for chunk in cells.chunks
+        ]
+        cells = pa.chunked_array(plain or [pa.nulls(0)])
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells, mixed
 
 
-def _text(values: pa.Array, name: str, file: str) -> pa.Array:
+def _plain(cells: pa.Array) -> pa.Array:
+    """In a type that Arrow can compute with."""
+    if isinstance(cells.type, pa.BaseExtensionType):  # such as a period, an interval or a UUID
+        shown = cells.to_pandas()
+        return pa.array(shown.astype(str).where(shown.notna(), None), pa.large_string())
+    if cells.type == pa.float16():
+        return pa.array(cells.to_numpy(zero_copy_only=False).astype(str)).cast(pa.float32())
+    return cells.cast(pa.large_string()) if cells.type in _TEXT_TYPES else cells
+
+
+def _encoded(cells: pa.Array) -> pa.DictionaryArray:
+    """The values that occur, and each row's position among them."""
+    if pa.types.is_dictionary(cells.type):
+        return pc.dictionary_encode(_plain(cells.dictionary).take(cells.indices))
+    return pc.dictionary_encode(_plain(cells))
+
+
+def _order(cells: pa.Array) -> tuple[str, ...]:
+    if not pa.types.is_dictionary(cells.type) or not cells.type.ordered:
+        return ()
+    return tuple(_text(_plain(cells.dictionary)).drop_null().to_pylist())
+
+
+def _text(values: pa.Array) -> pa.Array:
     kind = values.type
     if pa.types.is_timestamp(kind):
         values = (pc.local_timestamp(values) if kind.tz else values).cast(pa.date32(), safe=False)
     elif pa.types.is_duration(kind):
         values = pa.array(values.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"))
-    try:
-        text = values.cast(pa.large_string())
-    except pa.ArrowException:
-        raise InputError(
-            f"{file}: column '{name}' has the type {kind}. Store it as text, numbers or dates."
-        ) from None
+    text = values.cast(pa.large_string())
     if pa.types.is_floating(kind):
         # Arrow writes 12345678901 with an exponent, and it would then match no id.
         whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 1e18))

@@ -56,7 +56,7 @@ def too_many_levels(name: str, levels: int) -> InputError:
 
 
 def _category(column: Column) -> pd.Categorical:
-    """Male and MALE are one level, under the commoner spelling."""
+    """Male and MALE are one level, under the commoner spelling. A stored order is kept."""
     # The limit itself applies after eligibility, which may keep a few practices of thousands.
     if len(column.values) > 100 * limits.CATEGORY_LEVELS:
         raise too_many_levels(column.name, len(column.values))
@@ -66,12 +66,15 @@ def _category(column: Column) -> pd.Categorical:
     for text, count in zip(spellings, np.bincount(column.codes + 1)[1:], strict=True):
         rows[text] += count
     commonest = {label_key(text): text for text in sorted(rows, key=lambda t: (rows[t], t))}
-    position = {key: at for at, key in enumerate(sorted(commonest, key=_natural_order))}
+    ranked = dict.fromkeys([*map(label_key, column.order), *sorted(commonest, key=_natural_order)])
+    position = {key: at for at, key in enumerate(key for key in ranked if key in commonest)}
     codes = column.spread(np.array([position[key] for key in keys], dtype=int), -1)
     levels = [key if re.fullmatch(r"-?\d+", key) else commonest[key] for key in position]
-    return pd.Categorical.from_codes(codes, levels)
+    return pd.Categorical.from_codes(codes, levels, ordered=bool(column.order))
 
 
-def _natural_order(key: str) -> tuple[str, str]:
-    """Q2 before Q10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), key), key
+def _natural_order(key: str) -> tuple[float, str, str]:
+    """Q2 before Q10, and bands such as (-2.5, 0] by where they begin."""
+    band = re.fullmatch(r"[(\[](-?(?:inf|\d+\.?\d*(?:e[-+]?\d+)?)), ?\S+[)\]]", key)
+    padded = re.sub(r"\d+", lambda digits: digits[0].zfill(20), key)
+    return float(band[1]) if band else np.inf, padded, key

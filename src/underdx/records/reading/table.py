@@ -1,7 +1,7 @@
 """Read a table of any format as columns of text."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from underdx.core.errors import InputError
 from underdx.core.storage import StrPath
@@ -78,12 +79,34 @@ def read_table(
     return replace(table, notes=[f"{Path(path).name}: {source.kind}.", *notes, *table.notes])
 
 
-def frame_table(
-    frame: pd.DataFrame, names: Iterable[str], file: str, visits: bool = False
-) -> Table:
-    """A data frame as `read_table` would read it. A named index counts as a column."""
-    if any(name is not None and name not in frame for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
+def as_frame(table: Any, file: str = "The table") -> pd.DataFrame:
+    """A table of pandas, polars, Arrow or DuckDB, lazy or not, with every value as it was."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    held = table.collect() if hasattr(type(table), "collect") else table
+    try:
+        if isinstance(held, Mapping):
+            return pd.DataFrame(held)
+        if hasattr(held, "__arrow_c_stream__"):
+            # NumPy's types would turn whole numbers with a gap into floats, and lose digits.
+            return pa.table(held).to_pandas(types_mapper=pd.ArrowDtype)
+    except (pa.ArrowException, ValueError, TypeError) as error:
+        raise InputError(f"{file} cannot be read ({error}). Give a pandas data frame.") from None
+    raise InputError(
+        f"{file} is of type {type(table).__name__}. Give a table of pandas, polars or pyarrow, "
+        "such as pandas.read_csv returns."
+    )
+
+
+def with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index counts as a column."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    return frame.reset_index(levels, allow_duplicates=True) if levels else frame
+
+
+def frame_table(table: Any, names: Iterable[str], file: str, visits: bool = False) -> Table:
+    """A data frame as `read_table` would read it."""
+    frame = with_index(as_frame(table, file))
     header = [str(name) for name in frame.columns]
     source = _Unread("", header, lambda positions: [frame.iloc[:, at] for at in positions])
     return _assemble(file, source, list(names), visits)
