@@ -2,11 +2,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import logit
 
 from support.hmm import cohort, specification
 from underdx.cohort.panel import NEGATIVE, UNTESTED
+from underdx.core.notices import CAUTION, MINOR
 from underdx.hmm.counterfactual import Imputer, outcome_stream
 from underdx.hmm.diagnostics.overlap import overlap
 from underdx.hmm.diagnostics.refits import under_assumptions, with_progression_group
@@ -168,3 +170,28 @@ def test_a_poor_reference_is_reported(sound):
         "tested_more": (panel.covariates["a"] == 0).sum()
     }
     assert "few_at_reference" in overlap_warnings(model, panel, {"a": 0, "x": 85})
+
+
+def test_a_small_group_that_is_tested_far_more_is_named():
+    panel = cohort(8000, 4)[0]
+    rng, results = np.random.default_rng(0), panel.results.copy()
+    kind = np.where(rng.random(len(panel)) < 0.04, 2, panel.covariates["a"])
+    results[(kind == 2)[:, None] & (results == UNTESTED)] = NEGATIVE
+    covariates = panel.covariates.assign(a=pd.Categorical(kind), clinic=1.0 * (kind == 2))
+    panel = replace(panel, results=results, covariates=covariates)
+    imputer = Imputer(fit(panel, specification()), panel, {"a": 0}, "coupled")
+    notices = overlap(imputer, imputer.impute(outcome_stream(1)), {"a": 0})[1]
+    found = [(notice.group, notice.count, notice.gravity) for notice in notices]
+    assert found == [("a=2", (kind == 2).sum(), CAUTION), ("clinic=1", None, MINOR)]
+
+
+def test_more_testing_in_one_stage_alone_is_not_called_more_testing():
+    panel = cohort(8000, 4, late_a=1.5)[0]
+    assert overlap_warnings(fit(panel, specification(late_testing="a")), panel, {"a": 0}) == {}
+
+
+def test_a_constraint_that_costs_next_to_nothing_gives_no_figure():
+    panel = cohort(1500, 3, late=0.15)[0]
+    text = warnings(panel, "constraint")
+    assert "show no sign that late disease prompts a test" in text
+    assert "higher" not in text

@@ -1,9 +1,13 @@
 """What became of every record: the cohort's tables and warnings. Counts here are exact."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from underdx.cohort.exclusions import one_sided_exclusions
+from underdx.cohort.plausibility import confounding, lost_negatives
 from underdx.cohort.selection import Selection
-from underdx.core.notices import Notice
+from underdx.core.notices import UNMEASURED, Notice, ranked
 from underdx.records import model
 
 STAGE = "stage at diagnosis"
@@ -55,16 +59,21 @@ def diagnoses_table(selection: Selection) -> pd.DataFrame:
 
 
 def record_notices(selection: Selection | model.Records) -> list[Notice]:
-    events_read = next((step.count for step in selection.flow if step.unit == "events"), 0)
-    allowed = dict.fromkeys((model.UNKNOWN_PERSON, model.NO_RESULT), MANY_EVENTS * events_read)
-    return selection.notices + [
-        Notice("dropped_records", _FAULTS[step.step], step.count)
-        for step in selection.flow
-        if step.step in _FAULTS and step.count > allowed.get(step.step, 0)
-    ]
+    read = {step.unit: step.count for step in reversed(selection.flow)}
+    allowed = MANY_EVENTS * read.get("events", 0)
+    cases = (selection.people["diagnosed_in"] > 0).sum() if isinstance(selection, Selection) else 0
+    notices = list(selection.notices)
+    for step in selection.flow:
+        usual = step.step in (model.UNKNOWN_PERSON, model.NO_RESULT)
+        if step.step in _FAULTS and step.count > allowed * usual:
+            # A small share of the records could still be a large share of the diagnoses.
+            effect = max(step.count / read[step.unit], min(step.count / max(cases, 1), UNMEASURED))
+            notices.append(Notice("dropped_records", _FAULTS[step.step], step.count, effect=effect))
+    return notices
 
 
-def cohort_notices(selection: Selection) -> list[Notice]:
+def cohort_notices(selection: Selection, attributes: Sequence[str] = ()) -> list[Notice]:
+    """The gravest first. ``attributes`` are those of the subgroups and of the reference."""
     notices = record_notices(selection)
     for variable, missing, of in missing_table(selection).itertuples(index=False):
         if missing > MUCH_MISSING * of:
@@ -73,5 +82,9 @@ def cohort_notices(selection: Selection) -> list[Notice]:
                 "that the other columns explain who lacks one. List any that would help in "
                 "`missing.auxiliary`."
             )
-            notices.append(Notice("much_missing", text))
-    return notices
+            effect = None
+            if variable not in (STAGE, *attributes) and selection.visits and missing < of:
+                effect = missing / of * confounding(selection, variable, attributes)
+            notices.append(Notice("much_missing", text, effect=effect))
+    notices += lost_negatives(selection, attributes)
+    return ranked(notices + one_sided_exclusions(selection, attributes))

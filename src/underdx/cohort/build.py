@@ -32,4 +32,5 @@ def build_panel(records: Records, study: Mapping[str, Any], seed: int) -> Cohort
     require_usable(selection)
     completed = first_imputation(selection, missing, seed)
     panel = discretise(selection, completed, stages)
-    return Cohort(panel, flow_table(selection), cohort_notices(selection), selection)
+    notices = cohort_notices(selection, [*study["subgroups"], *study["reference"]])
+    return Cohort(panel, flow_table(selection), notices, selection)

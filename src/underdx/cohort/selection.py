@@ -1,7 +1,7 @@
 """Who is in the cohort, and which of their events count."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from underdx.cohort.follow_up import (
     cut_at_diagnosis,
     ends_at_a_test,
 )
+from underdx.cohort.retests import may_not_last
 from underdx.cohort.timing import Timing
 from underdx.cohort.visits import UNSTAGED, Visits
 from underdx.core.errors import InputError
@@ -27,8 +28,10 @@ from underdx.records import model
 from underdx.records.grading.results import NEGATIVE, UNKNOWN, meanings
 from underdx.records.model import FlowStep, Records, RowFilter, read_frame
 
-VERSION = 2  # adds the visits and `Timing.exact`
+VERSION = 3  # adds the excluded people
 _FRAMES = ("people", "covariates", "tests")
+_STEP = "step of exclusion"
+PREVALENT = "Diagnosed at or before the start"
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,13 @@ class Selection:
     timing: Timing
     visits: Visits | None = None  # its stages are the finest ones
     notices: list[Notice] = field(default_factory=list)  # from the source
+    # The covariates of the people who were dropped, indexed by the step that dropped each
+    excluded: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def save(self, folder: StrPath) -> None:
         for name in _FRAMES:
             write_parquet(Path(folder) / f"{name}.parquet", getattr(self, name))
+        write_parquet(Path(folder) / "excluded.parquet", self.excluded.reset_index(names=_STEP))
         about = {
             "flow": [asdict(step) for step in self.flow],
             "counts": self.counts,
@@ -68,7 +74,10 @@ class Selection:
         timing = Timing(**about["timing"])
         notices = [Notice(**notice) for notice in about.get("notices", [])]
         covariates, visits = covariates.reindex(people.index), Visits.load(folder)
-        return cls(people, covariates, tests, flow, about["counts"], timing, visits, notices)
+        found = cls(people, covariates, tests, flow, about["counts"], timing, visits, notices)
+        if (path := Path(folder) / "excluded.parquet").exists():  # from version 3
+            found = replace(found, excluded=read_frame(path).set_index(_STEP).rename_axis(None))
+        return found
 
 
 @dataclass(frozen=True)
@@ -119,10 +128,10 @@ def select(
     stage[person[first]] = result[first] - UNKNOWN
 
     # The people.
-    cohort = RowFilter("people", len(people), flow)
+    cohort = _Exclusions(len(people), flow)
     cohort.drop(model.END_BEFORE_START, follow_up < 0)
     apply_eligibility(people, eligibility, cohort)
-    cohort.drop("Diagnosed at or before the start", diagnosis <= 0)
+    cohort.drop(PREVALENT, diagnosis <= 0)
 
     negative, died = result == NEGATIVE, people["died"].to_numpy(bool, copy=True)
     inside, notices = cohort.kept, list(records.notices)
@@ -148,6 +157,8 @@ def select(
     events.drop("After the end of follow-up", ended)
     before = events.kept & negative & (days <= 0)
     events.drop("At or before the start", days <= 0)
+    later = events.kept & (until_diagnosis < 0) & (diagnosed_in <= timing.intervals)[person]
+    notices += may_not_last(person[later], negative[later])
     events.drop("After the horizon", interval > timing.intervals)
     visit = events.kept.copy()
     visit[1:] &= (person[1:] != person[:-1]) | (days[1:] != days[:-1])
@@ -206,7 +217,22 @@ def select(
         kept[name] = kept[name].cat.remove_unused_categories()
     table = table[cohort.kept].reset_index(drop=True)
     counts = dict(records.counts)
-    return Selection(table, kept, pd.DataFrame(tests), flow, counts, timing, visits, notices)
+    excluded = people.loc[~cohort.kept, list(covariates)].set_axis(cohort.steps[~cohort.kept])
+    return Selection(
+        table, kept, pd.DataFrame(tests), flow, counts, timing, visits, notices, excluded
+    )
+
+
+class _Exclusions(RowFilter):
+    """Also remembers which step dropped each person."""
+
+    def __init__(self, people: int, flow: list[FlowStep]) -> None:
+        super().__init__("people", people, flow)
+        self.steps = np.empty(people, dtype=object)
+
+    def drop(self, step: str, rows: np.ndarray) -> None:
+        self.steps[rows & self.kept] = step
+        super().drop(step, rows)
 
 
 def _by_id(people: pd.DataFrame) -> pd.DataFrame:

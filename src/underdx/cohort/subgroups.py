@@ -9,6 +9,7 @@ from underdx.core import limits
 from underdx.core.errors import InputError
 
 EVERYBODY = "all"
+MOST_CODES = 10  # a numeric covariate with no more values than this holds codes
 
 
 def level_label(value: object) -> str:
@@ -16,6 +17,17 @@ def level_label(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def with_levels(covariates: pd.DataFrame, attributes: Iterable[str] = ()) -> list[str]:
+    """The covariates that sort people into groups. Among ``attributes``, more numbers do."""
+    most = dict.fromkeys(attributes, limits.SUBGROUP_LEVELS)
+    return [
+        name
+        for name in covariates.columns
+        if covariates[name].dtype == "category"
+        or covariates[name].nunique() <= most.get(name, MOST_CODES)
+    ]
 
 
 def subgroups(covariates: pd.DataFrame, attributes: Iterable[str]) -> dict[str, np.ndarray]:

@@ -61,13 +61,17 @@ class Visits:
         """Which rows are negative tests that a model sees."""
         return (self.result == NEGATIVE) & (self.until_diagnosis() >= max(self.washout, 1e-9))
 
-    def tests_a_year(self, horizon: float, groups: Iterable[np.ndarray]) -> np.ndarray:
-        """(groups, 2): each group's rate of testing up to a diagnosis, and then after it."""
+    def exposure(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each person's tests and years, both (2, people): up to a diagnosis, and after it."""
         end, first = np.minimum(self.end, horizon), self.diagnosing()
         at_risk, after = end.copy(), self.until_diagnosis() < 0
         at_risk[self.person[first]] = self.day[first]
         tests = np.array([np.bincount(self.person, rows, len(end)) for rows in (~after, after)])
-        years = np.array([at_risk, end - at_risk]) / DAYS_PER_YEAR
+        return tests, np.array([at_risk, end - at_risk]) / DAYS_PER_YEAR
+
+    def tests_a_year(self, horizon: float, groups: Iterable[np.ndarray]) -> np.ndarray:
+        """(groups, 2): each group's rate of testing up to a diagnosis, and then after it."""
+        tests, years = self.exposure(horizon)
         return np.array([tests @ each / np.maximum(years @ each, 1e-300) for each in groups])
 
     def histories(self, width: float, steps: int, followed: np.ndarray) -> np.ndarray:

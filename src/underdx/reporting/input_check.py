@@ -1,18 +1,20 @@
 """What underdx understood of a study's inputs, to read before a long run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from underdx.cohort.accounts import cohort_notices, diagnoses_table, flow_table
+from underdx.cohort.exclusions import exclusions_table
 from underdx.cohort.requirements import existing_score, require_usable
 from underdx.cohort.selection import Selection, select
-from underdx.cohort.subgroups import subgroups
+from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.cohort.timing import Timing
 from underdx.config.study import columns_used
 from underdx.core.errors import InputError
+from underdx.core.notices import SERIOUS
 from underdx.core.seeds import stream
 from underdx.hmm.reference import at_reference
 from underdx.hmm.specification import Specification
@@ -39,8 +41,12 @@ def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
         if any(note.startswith(SAMPLE_NOTE) for note in records.notes):
             return f"{summary}\n\nThis part alone could not run, though the whole may: {error}\n\n"
         raise InputError(f"Study {name} cannot run.\n\n{summary}\n\n{error}") from None
-    lines += section("Warnings", [notice.sentence() for notice in cohort_notices(selection)])
-    return "\n".join([*lines, "", f"Ready to run. {PRIVATE}"])
+    lines += _exclusions(selection, study["subgroups"])
+    notices = cohort_notices(selection, [*study["subgroups"], *study["reference"]])
+    lines += section("Warnings", [notice.sentence() for notice in notices])
+    doubted = any(notice.gravity == SERIOUS for notice in notices)
+    ready = "It can run, but its finding could not be relied on." if doubted else "Ready to run."
+    return "\n".join([*lines, "", f"{ready} {PRIVATE}"])
 
 
 def _cohort(selection: Selection) -> Iterator[str]:
@@ -53,6 +59,14 @@ def _cohort(selection: Selection) -> Iterator[str]:
     yield from section(f"Diagnoses within {months:g} months", counted(diagnoses))
     described = [f"{name}: {_covariate(values)}" for name, values in selection.covariates.items()]
     yield from section("Covariates in the cohort", described)
+
+
+def _exclusions(selection: Selection, attributes: Sequence[str]) -> list[str]:
+    table, lines = exclusions_table(selection, attributes), []
+    for step, rows in table[table["group"] != EVERYBODY].groupby("step", sort=False):
+        lines.append(str(step))
+        lines += [f"{r.excluded:>11,}  of {r.of:,} with {r.group}" for r in rows.itertuples()]
+    return section("People excluded, by subgroup", lines)
 
 
 def _testing(selection: Selection, groups: Mapping[str, np.ndarray]) -> list[str]:

@@ -18,7 +18,7 @@ _WORDS = {
     ),
     "moderate": (
         "Treat this finding with caution.",
-        "No check undermines it, but these doubts could change it.",
+        "These doubts could change it.",
     ),
     "high": (
         "No check casts doubt on this finding.",

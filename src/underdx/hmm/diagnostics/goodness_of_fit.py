@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from underdx.cohort.panel import ENDED, NEGATIVE
 from underdx.cohort.subgroups import EVERYBODY
-from underdx.core.notices import SERIOUS, Notice, listed
+from underdx.core.notices import SERIOUS, UNMEASURED, Notice, listed
 from underdx.hmm.chain import Chain
 from underdx.hmm.model import FittedModel
 from underdx.hmm.problem import Problem
@@ -125,15 +125,17 @@ def misfit_notices(table: pd.DataFrame, chosen: bool = False) -> list[Notice]:
             if len(levels)
         )
         every = table["observed"][(table["level"] == EVERYBODY) & (table["event"] == event)].sum()
-        gross = (rows["observed"] - rows["expected"]).abs().sum() > GROSS * every
+        misplaced = float((rows["observed"] - rows["expected"]).abs().sum() / every)
+        gross = misplaced > GROSS
         events = "diagnoses" if event == "diagnosis" else "negative tests"
         claim = _CLAIMS[by].format(events=events, group=name)
         advice = _IF_CHOSEN if chosen else _IF_FIXED[by]
-        text = f"The model {'badly ' * bool(gross)}misfits {claim}. There are {found}. {advice}"
+        text = f"The model {'badly ' * gross}misfits {claim}. There are {found}. {advice}"
         text += _FOR_A_GROUP[event] if by == "subgroup" else ""
-        notices.append(
-            Notice("misfit", text, group=name or None, weight=SERIOUS if gross else None)
-        )
+        # The correction follows a misfit only in part, so the check that hides tests outranks it.
+        effect = min(misplaced, UNMEASURED + misplaced / 100)
+        weight = SERIOUS if gross else None
+        notices.append(Notice("misfit", text, None, name or None, weight, effect))
     return notices
 
 

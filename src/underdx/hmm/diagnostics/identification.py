@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from underdx.core.notices import CAUTION, MINOR, SERIOUS, Notice, listed
+from underdx.core.notices import CAUTION, MINOR, SERIOUS, UNMEASURED, Notice, listed
 from underdx.hmm.auto.search import THIN
 from underdx.hmm.baseline import first_step
 from underdx.hmm.engines.compiled import CompiledEngine
@@ -26,7 +26,6 @@ WEAK = 1.0
 DISAGREEMENT = 0.1
 # A constraint that costs more log-likelihood than this is at odds with the records, or flatly so.
 AT_ODDS, FLATLY = 2, 10
-MANY_MENDED = 0.02  # as a share of the diagnoses
 
 _AT_AN_EDGE = {
     "weibull_shape": "Its scale then means nothing. Many people seem to enter with the disease: "
@@ -108,16 +107,16 @@ def _binding_constraint(model: FittedModel, problem: Problem) -> list[Notice]:
     free = CompiledEngine(replace(problem, structure=structure)).maximise(model.theta, warm=True)
     # An engine's height is less the prior's penalty, and a model's is not.
     cost = max(free.log_likelihood + problem.prior.penalty(free.theta) - model.log_likelihood, 0)
-    claim = (
-        "The records contradict the assumption that late disease prompts a test."
+    held = "The model holds testing in late disease at the highest early rate"
+    found = (
+        f"The records contradict the assumption that late disease prompts a test. {held}, and its "
+        f"log-likelihood would be at least {cost:,.1f} higher if it did not."
         if cost > AT_ODDS
-        else "The records show no sign that late disease prompts a test."
+        else f"The records show no sign that late disease prompts a test. {held}."
     )
     text = (
-        f"{claim} The model holds testing in late disease at the highest early rate, and its "
-        f"log-likelihood would be at least {cost:,.1f} higher if it did not. Check that the late "
-        "stage really prompts a test, or give `model.late_testing` the covariates of "
-        "`model.testing`."
+        f"{found} Check that the late stage really prompts a test, or give `model.late_testing` "
+        "the covariates of `model.testing`."
     )
     return [Notice("constraint", text, weight=SERIOUS if cost > FLATLY else CAUTION)]
 
@@ -195,7 +194,7 @@ def _clipped_hazards(model: FittedModel, problem: Problem) -> list[Notice]:
         "The model makes the disease certain for {count} people in some interval. Look for "
         "extreme values in the covariates of `model.onset`, or use shorter intervals."
     )
-    return [Notice("hazard_clipped", text, count)] if count else []
+    return [Notice("hazard_clipped", text, count, effect=_at_most(count, problem))] if count else []
 
 
 def _mended_histories(model: FittedModel, problem: Problem) -> list[Notice]:
@@ -204,8 +203,13 @@ def _mended_histories(model: FittedModel, problem: Problem) -> list[Notice]:
         "The model cannot get there from a true negative. If tests miss cases, set "
         "`model.sensitivity` under 1, which keeps them, as `model.structure: auto` does."
     )
-    weight = CAUTION if model.mended > MANY_MENDED * (problem.histories > 0).sum() else MINOR
-    return [Notice("mended", text, model.mended, weight=weight)] if model.mended else []
+    effect = _at_most(model.mended, problem)
+    return [Notice("mended", text, model.mended, effect=effect)] if model.mended else []
+
+
+def _at_most(people: int, problem: Problem) -> float:
+    """The effect of a fault in a few histories: none, unless they are many beside the diagnoses."""
+    return min(people / int((problem.histories > 0).sum()), UNMEASURED)
 
 
 def _thin_data(model: FittedModel) -> list[Notice]:

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underdx.core.notices import Notice
+from underdx.cohort.panel import Panel
+from underdx.cohort.subgroups import level_label, with_levels
+from underdx.core.notices import CAUTION, MINOR, Notice
 from underdx.hmm.counterfactual import Imputation, Imputer
-from underdx.hmm.layout import ABSENT
+from underdx.hmm.diagnostics.contrasts import Regression
 from underdx.hmm.reference import MOST_CODES, reference_value
+from underdx.regression.rates import Z
 
 FEW_PEOPLE, FEW_SHARE = 50, 0.01
-MANY_SHARE = 0.1
-CLEARLY_MORE = 0.1  # in log odds of a test; less than this is often only noise in a coefficient
+CLEARLY_MORE, FAR_MORE = 1.15, 2  # ratios of rates of testing
 NEARBY = 0.25  # SDs from the reference value of a continuous attribute
 
 
@@ -21,7 +23,7 @@ def overlap(
     imputer: Imputer, imputation: Imputation, reference: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """Counts of the people on whom the imputation rests, and warnings about them."""
-    covariates, model = imputer.panel.covariates, imputer.model
+    covariates = imputer.panel.covariates
     alike = np.ones(len(covariates), dtype=bool)
     for name, given in reference.items():
         column, value = covariates[name], reference_value(covariates[name], given)
@@ -29,10 +31,6 @@ def overlap(
             alike &= ((column - value).abs() <= NEARBY * column.std()).to_numpy()
         else:
             alike &= (column == value).to_numpy()
-    rates = {rate for s in model.structure.states[1:] for rate in (s.testing, s.prompt)} - {ABSENT}
-    testing = model.structure.coefficients(model.theta)[sorted(rates)]
-    excess = testing @ imputer.problem.matrix - testing @ imputer.reference_matrix
-    clearly_more = int((excess > CLEARLY_MORE).any(axis=0).sum())
     counts = {
         "resemble_reference": int(alike.sum()),
         "tested_more": int(imputation.tested_more.sum()),
@@ -46,13 +44,7 @@ def overlap(
             "extrapolation. Set fewer attributes in `reference`, and compare."
         )
         notices.append(Notice("few_at_reference", text, counts["resemble_reference"]))
-    if clearly_more > MANY_SHARE * len(alike):
-        text = (
-            "{count} people are tested more than they would be in the reference group. No recorded "
-            "diagnosis is taken away, so testing is not made equal for them. Set `reference` to "
-            "the most tested level of each attribute."
-        )
-        notices.append(Notice("tested_more", text, counts["tested_more"]))
+    notices += _tested_more(imputer.panel, imputer.model.specification.testing, reference, alike)
     if counts["clipped"]:
         text = (
             "The paper's rescaling gave {count} people a chance of diagnosis outside 0 to 1. It "
@@ -60,3 +52,34 @@ def overlap(
         )
         notices.append(Notice("imputation_clipped", text, counts["clipped"]))
     return pd.DataFrame({"measure": list(counts), "people": list(counts.values())}), notices
+
+
+def _tested_more(
+    panel: Panel, formula: str, reference: Mapping[str, Any], alike: np.ndarray
+) -> list[Notice]:
+    """By the recorded tests. A fitted model's rates can offset each other between its stages."""
+    testing, notices = Regression.of_testing(panel, formula), []
+    for each in testing.contrasts(reference):
+        if each.ratio > max(CLEARLY_MORE, np.exp(Z * each.error)):
+            text = (
+                f"{{count}} people, {each.words}, are tested more than they would be in the "
+                "reference group. No recorded diagnosis is taken away, so testing is not made "
+                f"equal for them. Set `reference.{each.attribute}` to its most tested level."
+            )
+            # At most all of their extra tests found a case.
+            share = panel.diagnosed[each.members].sum() / panel.diagnosed.sum()
+            count, effect = int(each.members.sum()), float(share * (1 - 1 / each.ratio))
+            weight = CAUTION if each.ratio > FAR_MORE else None
+            notices.append(Notice("tested_more", text, count, each.group, weight, effect))
+    for name in with_levels(panel.covariates.drop(columns=list(reference))):
+        codes, levels = pd.factorize(panel.covariates[name], sort=True)
+        for code, level in enumerate(levels):
+            members, group = codes == code, f"{name}={level_label(level)}"
+            if testing.least_ratio(members, alike & ~members) > FAR_MORE:
+                text = (
+                    f"The group {group} is tested far more than the reference group. `reference` "
+                    f"does not set {name}, so the correction leaves that difference as it is. To "
+                    f"remove it, add {name} to `reference` and to `model.testing`."
+                )
+                notices.append(Notice("tested_more", text, group=group, weight=MINOR))
+    return notices

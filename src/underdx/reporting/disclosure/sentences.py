@@ -39,7 +39,7 @@ def release_notices(
             withheld = max(withheld, notice.gravity)
             continue
         text = re.sub(pattern, lambda name: names[name[0]], notice.text)
-        shared.append(replace(notice, text=text).saying(in_words(notice.count or 0, levels)))
+        shared.append(replace(notice, text=text).saying(lambda count: in_words(count, levels)))
     return ranked(shared + [Notice("withheld", _ABOUT_WITHHELD, weight=withheld)] * bool(withheld))
 
 
