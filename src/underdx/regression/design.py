@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from underdx.core import limits
 from underdx.core.errors import InputError
-from underdx.regression.formulas import variables
+from underdx.regression.formulas import check_width, variables
 
 # A sum of plain names is built here. formulaic gives the same, but takes half a second to load,
 # and evaluating took a fifth of the time of a simulated replicate.
@@ -31,6 +31,8 @@ class Design:
     levels: dict[str, list[Any]]  # of each categorical covariate; the first is the baseline
     factors: dict[str, list[Any]]  # levels of each categorical term, such as C(quintile)
     transforms: dict[str, Any]  # knots, centres and scales, which can be one person's value
+    ordered: list[str] = field(default_factory=list)  # the categories that can be compared with <
+    version: int = 2  # in version 1, a sum of comparisons was a logical or
 
     @classmethod
     def learn(cls, formula: str, covariates: pd.DataFrame, key: str) -> tuple[Design, np.ndarray]:
@@ -47,6 +49,7 @@ class Design:
             if not numeric:
                 frame[name], levels[name] = category, category.cat.categories.tolist()
         if _PLAIN.fullmatch(formula):
+            check_width(sum(len(levels[name]) - 1 if name in levels else 1 for name in frame), key)
             columns, matrix = _main_effects(frame, levels)
             reads = [[column.partition("[")[0]] for column in columns]
             kept: dict[str, Any] = {"columns": columns, "reads": reads}
@@ -56,7 +59,8 @@ class Design:
 
             kept, matrix = learn_terms(formula, frame, key)
         kept["columns"] = list(map(_readable, kept["columns"]))
-        design = cls(formula, key, levels=levels, **kept)
+        ordered = [name for name in levels if frame[name].cat.ordered]
+        design = cls(formula, key, levels=levels, ordered=ordered, **kept)
         design._check_finite(matrix)
         design._check_rank(matrix)
         return design, matrix
@@ -69,10 +73,19 @@ class Design:
         It is held at its nearest end, unless it extrapolates as ``cr`` does. ``outside`` gains a
         mask of those people for each covariate that has any.
         """
+        frame = self.frame(covariates)
+        if _PLAIN.fullmatch(self.formula):
+            return self._check_finite(_main_effects(frame, self.levels)[1])
+        from underdx.regression.terms import apply_terms
+
+        return self._check_finite(apply_terms(self, frame, outside))
+
+    def frame(self, covariates: pd.DataFrame) -> pd.DataFrame:
+        """The covariates that it reads, of the types that they had in the cohort."""
         frame = _select(covariates, self.formula, self.key)
         for name in frame:
             if name in self.levels:
-                category = pd.Categorical(frame[name], categories=self.levels[name])
+                category = pd.Categorical(frame[name], self.levels[name], name in self.ordered)
                 if category.isna().any():
                     raise InputError(
                         f"Column '{name}' has the level '{frame[name][category.isna()].iloc[0]}', "
@@ -81,11 +94,7 @@ class Design:
                 frame[name] = category
             elif not pd.api.types.is_numeric_dtype(frame[name]):
                 raise InputError(f"Column '{name}' must hold numbers, as it did in the fit.")
-        if _PLAIN.fullmatch(self.formula):
-            return self._check_finite(_main_effects(frame, self.levels)[1])
-        from underdx.regression.terms import apply_terms
-
-        return self._check_finite(apply_terms(self, frame, outside))
+        return frame
 
     def without(self, names: Iterable[str]) -> np.ndarray:
         """Indices of the columns that read none of these covariates."""
@@ -97,7 +106,7 @@ class Design:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Design:
-        return cls(**stored)
+        return cls(**{"version": 1, **stored})
 
     def _check_finite(self, matrix: np.ndarray) -> np.ndarray:
         for name, finite in zip(self.columns, np.isfinite(matrix).all(axis=0), strict=True):
@@ -109,11 +118,6 @@ class Design:
         return matrix
 
     def _check_rank(self, matrix: np.ndarray) -> None:
-        if len(self.columns) > limits.PARAMETERS:
-            raise InputError(
-                f"{self.key} expands to {len(self.columns):,} columns; the limit is "
-                f"{limits.PARAMETERS}. Drop an interaction or merge levels."
-            )
         if not self.columns:
             return
         for column, spread in zip(self.columns, np.ptp(matrix, axis=0), strict=True):

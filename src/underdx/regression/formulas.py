@@ -2,9 +2,11 @@
 
 import re
 
+from underdx.core import limits
 from underdx.core.errors import InputError
 
-FUNCTIONS = ("C", "I", "bs", "center", "cr", "exp", "log", "log2", "log10", "poly", "scale")
+STATEFUL = ("bs", "center", "cr", "poly", "scale")  # these learn from the cohort
+FUNCTIONS = ("C", "I", "exp", "log", "log2", "log10", *STATEFUL)
 
 _TOKEN = re.compile(
     r"""`(?P<quoted>[^`]+)`
@@ -19,8 +21,7 @@ _TOKEN = re.compile(
 def variables(formula: str) -> list[str]:
     """The columns that a formula reads, in order.
 
-    formulaic evaluates terms as Python, and saved models carry formulas. Allowing only columns,
-    literals, arithmetic and `FUNCTIONS` keeps a colleague's model file from running code.
+    It may hold only columns, literals, arithmetic and `FUNCTIONS`.
     """
     found: list[str] = []
     position = 0
@@ -42,7 +43,26 @@ def variables(formula: str) -> list[str]:
                 f"The formula '{formula}' calls {token['name']}(). "
                 f"Use one of {', '.join(FUNCTIONS)}, or add the value as a column."
             )
-        name = token["quoted"] or (None if token["use"] else token["name"])
-        if name and name not in (*found, "True", "False"):
+        if (name := _column(token)) and name not in found:
             found.append(name)
     return found
+
+
+def check_width(columns: int, subject: str, about: str = "") -> None:
+    if columns > limits.PARAMETERS:
+        raise InputError(
+            f"{subject} expands to {about}{columns:,} columns; the limit is {limits.PARAMETERS}. "
+            "Drop an interaction or merge levels."
+        )
+
+
+def unquoted(factor: str) -> tuple[str, dict[str, str]]:
+    """The factor as Python, with a plain name for each column, and the column of each name."""
+    names = {column: f"_{at}_" for at, column in enumerate(variables(factor))}
+    code = _TOKEN.sub(lambda token: names.get(_column(token), token[0]), factor)
+    return code.strip(), {name: column for column, name in names.items()}
+
+
+def _column(token: re.Match[str]) -> str:
+    bare = token["name"] if not token["use"] and token["name"] not in ("True", "False") else ""
+    return token["quoted"] or bare or ""
