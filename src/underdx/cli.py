@@ -6,14 +6,14 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 from underdx import __version__
 from underdx.core.errors import InputError
 from underdx.core.paths import ROOT
 from underdx.workflow import warm_start
-from underdx.workflow.failures import explain
+from underdx.workflow.failures import explain, require_writable
 
 CONFIG = "config.yaml"
 PASSED_ON = """\
@@ -123,12 +123,18 @@ def snakemake_arguments(arguments: list[str], paper: bool) -> list[str]:
     from underdx.config.run import read_config
 
     given = get_argument_parser().parse_args(arguments)
+    require_writable(given.directory or "", ".snakemake")
     defaults = []
     configs = [Path(name) for name in given.configfile or []]
     if not (paper or configs):
         configs = [Path(given.directory or "") / CONFIG]
         defaults += ["--configfile", str(configs[0])]
-    keys = {key for config in configs for key in read_config(config)}
+    try:
+        keys = {key for config in configs for key in read_config(config)}
+    except InputError:
+        if not given.dryrun:
+            _mark_reports(configs, Path(given.directory or ""))
+        raise
     if not (paper or keys & {"studies", "simulation"}):
         raise InputError(
             f"{configs[-1]} has no `studies`. Add a study, or add --paper to reproduce the paper."
@@ -139,6 +145,15 @@ def snakemake_arguments(arguments: list[str], paper: bool) -> list[str]:
         arguments = _with_packaged_profile(arguments)
     defaults += ["--workflow-profile", str(ROOT / "profiles" / "default" / "config.yaml")]
     return [*defaults, "--snakefile", str(ROOT / "workflow" / "Snakefile"), *arguments]
+
+
+def _mark_reports(configs: list[Path], folder: Path) -> None:
+    """The config cannot be read, so Snakemake will not get as far as the Snakefile."""
+    from underdx.workflow.outdated import Folders
+
+    configs = [config.resolve() for config in configs]
+    with suppress(OSError), chdir(folder):
+        Folders(configs).mark_reports()
 
 
 def _with_packaged_profile(arguments: list[str]) -> list[str]:

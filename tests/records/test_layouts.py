@@ -14,10 +14,10 @@ from pyarrow import feather
 
 from support.records import EVENTS, PEOPLE, assert_same_records, read, study, text_frame
 from underdx.core.errors import InputError
-from underdx.core.sources import stamps
 from underdx.prediction.scoring import predict_file
 from underdx.records.model import fingerprint
 from underdx.records.tables.frames import from_frames
+from underdx.workflow.fingerprints import digest
 
 
 @pytest.fixture(scope="module")
@@ -307,7 +307,7 @@ def test_a_folders_checksum_and_stamp_follow_its_parts(tmp_path):
     pq.write_to_dataset(arrow(EVENTS), folder, partition_cols=["result"])
 
     def state():
-        return fingerprint(folder)["sha256"], stamps([str(folder)])
+        return fingerprint(folder)["sha256"], digest(folder)
 
     before = state()
     (folder / "_SUCCESS").touch()

@@ -158,9 +158,9 @@ def stale_lock(tmp_path, monkeypatch):
 
 
 def test_a_lock_is_cleared_only_once_nothing_lives(stale_lock):
-    with locks.hold(locks.RUNNING), resuming.join_folder():
+    with locks.hold(locks.RUNNING), resuming.join_folder(stale_lock.unlink):
         assert stale_lock.exists()
-    with resuming.join_folder():
+    with resuming.join_folder(stale_lock.unlink):
         assert not stale_lock.exists()
 
 
@@ -168,10 +168,10 @@ def test_a_lock_is_kept_while_another_host_is_heard(stale_lock):
     beat = locks.RUNNING.with_name("host-some other node")
     beat.parent.mkdir()
     beat.touch()
-    with resuming.join_folder():
+    with resuming.join_folder(stale_lock.unlink):
         assert stale_lock.exists()
     os.utime(beat, (0, time.time() - resuming.SILENCE_SECONDS - 1))
-    with resuming.join_folder():
+    with resuming.join_folder(stale_lock.unlink):
         assert not stale_lock.exists()
 
 
@@ -187,13 +187,13 @@ def test_without_flock_a_lock_is_cleared_once_its_process_ends(stale_lock, monke
     locks.RUNNING.parent.mkdir()
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as job:
         locks.RUNNING.with_name(f"host-{socket.gethostname()}@{job.pid}").touch()
-        with resuming.join_folder():
+        with resuming.join_folder(stale_lock.unlink):
             assert stale_lock.exists()
         job.kill()
     reused = locks.RUNNING.with_name(f"host-{socket.gethostname()}@{os.getppid()}")
     reused.touch()
     os.utime(reused, (0, 0))
-    with resuming.join_folder():
+    with resuming.join_folder(stale_lock.unlink):
         assert not stale_lock.exists()
     assert not list(locks.RUNNING.parent.glob("host-*"))
 

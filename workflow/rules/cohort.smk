@@ -18,7 +18,6 @@ rule extract_tables:
     params:
         **settings("source", "stages"),
         covariates=from_study(columns_used),
-        stamps=from_study(lambda study: stamps(two_tables(study).values())),
         code=code("extract_tables"),
     script:
         "../../scripts/extract_tables.py"

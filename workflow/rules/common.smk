@@ -10,7 +10,7 @@ from underdx.config.run import refuse_repeated_keys, resolve
 from underdx.config.schema import checked
 from underdx.config.study import columns_used
 from underdx.core.paths import PACKAGE, ROOT
-from underdx.core.sources import code_hash, stamps
+from underdx.core.sources import code_hash
 from underdx.workflow.blocks import block_paths as blocks
 from underdx.workflow.resources import request
 from underdx.workflow.session import Session
@@ -19,6 +19,7 @@ SESSION = Session(workflow)
 for file in workflow.configfiles:
     refuse_repeated_keys(Path(file))
 SETTINGS = resolve(config, workflow.config_settings.config)
+SESSION.expect(SETTINGS)
 
 STUDIES = SETTINGS["studies"]
 SEED = SETTINGS["seed"]

@@ -18,7 +18,6 @@ rule extract_omop:
         **needs("extract_omop"),
     params:
         **settings("source", "stages"),
-        stamps=from_study(lambda study: stamps(input_paths(study["source"]))),
         code=code("extract_omop"),
     script:
         "../../scripts/extract_omop.py"

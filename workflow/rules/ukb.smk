@@ -59,7 +59,6 @@ rule extract_ukb:
         covariates=from_study(columns_used),
         results=from_study(result_labels),
         synthetic=lambda wildcards: wildcards.study in STANDINS,
-        stamps=ukb_stamps,
         code=code("extract_ukb"),
     script:
         "../../scripts/extract_ukb.py"

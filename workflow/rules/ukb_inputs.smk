@@ -18,9 +18,5 @@ def ukb_files(wildcards):
     return ukb.input_files(EXTRACTS[wildcards.study])
 
 
-def ukb_stamps(wildcards):
-    return stamps(ukb_files(wildcards) if wildcards.study in UKB_STUDIES else [])
-
-
 def result_labels(study):
     return sorted(result for stage in study["stages"] for result in stage["results"])

@@ -36,21 +36,6 @@ def code_hash(*starts: Path, package: Path = PACKAGE) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
-def stamps(paths: Iterable[str]) -> list[tuple[int | str, ...]]:
-    """The size and time of each of a user's files, as a param. A folder has a digest of its own.
-
-    Snakemake notices only a newer input. A copied or unpacked export keeps its old time, and so
-    does a folder whose files change.
-    """
-    found: list[tuple[int | str, ...]] = []
-    for path in map(Path, paths):
-        files = {str(file.relative_to(path)): file.stat() for file in files_under(path)}
-        each = [(file.st_size, int(file.st_mtime)) for file in files.values()]
-        digest = hashlib.sha256(repr((list(files), each)).encode()).hexdigest()[:16]
-        found += [(len(each), digest)] if path.is_dir() else each
-    return found
-
-
 def closure(starts: Iterable[Path], package: Path = PACKAGE) -> set[Path]:
     """The files and every module of the package that they import, directly or not."""
     found: set[Path] = set()

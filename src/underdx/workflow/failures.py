@@ -1,11 +1,12 @@
 """Carry the reason for a failure from a job, on whichever node, to the terminal."""
 
 import errno
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from underdx.core.errors import UnderdxError
+from underdx.core.errors import InputError, UnderdxError
 
 MARK = "underdx stopped: "  # begins the end of a failed job's log
 DISK_FULL_STATUS = errno.ENOSPC  # a job's exit status, as its log may not fit on the disk
@@ -17,6 +18,12 @@ OUT_OF_MEMORY = (
     "A step ran out of memory. Run the same command with fewer --cores, or on a larger machine: "
     "finished steps are kept."
 )
+KILLED = (
+    "A step was killed, most likely because memory ran out. Run the same command with fewer "
+    "--cores, or on a larger machine: finished steps are kept."
+)
+KILLED_STATUSES = (-9, 128 + 9)  # by SIGKILL, as Python and as a shell report it
+REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS)
 NO_OPENMP = (
     "LightGBM, which imputes missing values, cannot find the OpenMP library. On macOS, run "
     "`brew install libomp`. On Debian or Ubuntu, install libgomp1."
@@ -33,13 +40,31 @@ def explain(error: BaseException | None) -> str | None:
     for cause in causes:
         if getattr(cause, "returncode", None) == DISK_FULL_STATUS:
             return DISK_FULL
+        if getattr(cause, "returncode", None) in KILLED_STATUSES:
+            return KILLED
         if isinstance(cause, UnderdxError):
             return str(cause)
         if isinstance(cause, MemoryError):
             return OUT_OF_MEMORY
         if isinstance(cause, OSError) and re.search(r"libomp\.dylib|libgomp\.so", str(cause)):
             return NO_OPENMP
+        if isinstance(cause, OSError) and cause.errno in REFUSED and cause.filename:
+            return (
+                f"Cannot use {os.path.abspath(cause.filename)} ({cause.strerror}). Ask for "  # noqa: PTH100
+                "permission, or work in a folder that you can write to with --directory FOLDER."
+            )
     return None
+
+
+def require_writable(*parts: str | Path) -> None:
+    """Refuse a folder that cannot be written to, or made."""
+    folder = Path(*parts).absolute()
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110
+    if not os.access(nearest, os.W_OK):
+        raise InputError(
+            f"Cannot write to {nearest}, which is read-only for you. Ask for permission, or "
+            "work in another folder with --directory FOLDER."
+        )
 
 
 def reason_in(log: Path) -> str | None:

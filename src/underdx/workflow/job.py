@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from underdx.core import progress
-from underdx.workflow import failures, locks, warm_start
+from underdx.workflow import failures, fingerprints, locks, warm_start
 from underdx.workflow.usage import write_usage
 
 Job = Any  # Snakemake's object: input, output, params, wildcards, threads, log
@@ -40,7 +40,8 @@ def _attempt(main: Callable[[Job], None], job: Job) -> int:
     try:
         _redirect_output(Path(job.log[0]))
         began = time.monotonic()
-        main(job)
+        with fingerprints.recording(job):
+            main(job)
         write_usage(Path(job.log[0]), time.monotonic() - began)
     except Exception as error:
         message = failures.explain(error)

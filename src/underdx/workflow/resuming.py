@@ -1,22 +1,20 @@
 """Clear the lock of a killed run, so that the same command resumes it."""
 
-import os
 import socket
-import subprocess
-import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psutil
 
 from underdx.core.file_locks import hold
-from underdx.workflow.locks import RUNNING, STATE, heartbeat, keep, own_beat
+from underdx.workflow.locks import RUNNING, heartbeat, keep, own_beat
 
 SILENCE_SECONDS = 120  # also the most that a file server's clock may be behind this host's
 
 
-def join_folder() -> ExitStack:
+def join_folder(unlock: Callable[[], object]) -> ExitStack:
     """Mark this run as live, after removing Snakemake's locks if no other run or job is."""
     live = ExitStack()
     live.enter_context(heartbeat())  # first, so that two runs that start together see each other
@@ -25,20 +23,12 @@ def join_folder() -> ExitStack:
         alone = not can_lock or keep(held, hold(RUNNING, exclusive=True, wait=False))
         others = set(RUNNING.parent.glob("host-*")) - {own_beat()}
         if alone and not any(_lives(beat, can_lock) for beat in others):
-            _unlock()
+            unlock()
             for beat in others:
                 with suppress(OSError):
                     beat.unlink()
     keep(live, hold(RUNNING))
     return live
-
-
-def _unlock() -> None:
-    """Snakemake unlocks a folder whatever the workflow, and an empty one is quick to read."""
-    if any(STATE.glob("locks/*")):
-        unlock = ["--unlock", "--snakefile", os.devnull, "--workflow-profile", "none"]
-        line = [sys.executable, "-m", "snakemake", *unlock, "--profile", "none"]
-        subprocess.run(line, capture_output=True, check=False)
 
 
 def _lives(beat: Path, can_lock: bool) -> bool:

@@ -28,7 +28,13 @@ class Terminal(logging.Filter):
         self.local = True
         self.held: list[str] = []
         self.reasons: list[str] = []
+        self.killed: list[str] = []  # why the cluster ended jobs
         self.closing: list[str] = []
+        self.failed = False
+
+    @property
+    def locked_out(self) -> bool:
+        return LOCKED in self.reasons
 
     def attach(self, handler: logging.Handler) -> None:
         self.handler = handler
@@ -60,18 +66,19 @@ class Terminal(logging.Filter):
             line = {"msg": text, "levelname": "INFO", "levelno": logging.INFO, "ours": True}
             self.handler.handle(logging.makeLogRecord(line))
 
-    def finish(self, succeeded: bool = False) -> None:
+    def finish(self, succeeded: bool = False, news: Iterable[str] = ()) -> None:
         """Print why the run stopped, once. Snakemake's errors stand in if no job said why."""
         if succeeded:
             lines = self.closing
-        elif reasons := [*self.reasons, *self._job_reasons()]:
+        elif reasons := [*self.reasons, *self._job_reasons(), *self.killed]:
             lines = [f"Error: {reason}" for reason in dict.fromkeys(reasons)]
         else:
             lines = self.held
-        if lines:
+        if lines := [*news, *lines]:
             print("", *lines, sep="\n", file=sys.stderr, flush=True)
 
     def _error(self, record: logging.LogRecord) -> bool:
+        self.failed = True
         text = self.handler.format(record)
         kind = getattr(record, "exception", None)
         reason = failures.explain(sys.exception())
@@ -79,6 +86,12 @@ class Terminal(logging.Filter):
             reason = LOCKED
         elif kind == "MissingInputException":
             reason = _missing(text.partition("affected files:")[2].split("\n"))
+        elif kind == "ProtectedOutputException":
+            first = text.partition("affected files:")[2].strip().partition("\n")[0]
+            reason = (
+                f"Cannot replace {first}, which is read-only. Make the results writable, or work "
+                "in another folder with --directory FOLDER."
+            )
         if reason:
             self.reasons.append(reason)
         elif self.brief and self.logs is not None:
@@ -109,5 +122,5 @@ def _missing(lines: Iterable[str]) -> str | None:
         return None
     return (
         f"Cannot find {names}. Correct the path in the config. "
-        f"Relative paths start at {Path.cwd()}."
+        f"Relative paths start at {Path.cwd()}. Any earlier results are kept."
     )
