@@ -91,7 +91,8 @@ def test_an_averaged_model_is_saved_whole(scheduled, tmp_path):
     assert loaded.summary() == analysis.model.summary()
     assert replace(analysis, model=loaded).impute().equals(analysis.impute())
     settings = Specification.from_settings(loaded.summary()["model"])
-    assert replace(settings, chosen=True, steps_per_interval=None) == loaded.specification
+    unsaid = {"chosen": True, "steps_per_interval": None, "selection_ratio": ()}
+    assert replace(settings.against({"a": 0}), **unsaid) == loaded.specification
 
 
 def test_resamples_draw_structures_by_their_weights(scheduled):

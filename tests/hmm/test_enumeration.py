@@ -35,8 +35,8 @@ class Person:
         self.x = dict(zip((f.name for f in structure.features), features, strict=True))
         self.baseline = np.exp(structure.basis @ theta[: structure.basis.shape[1]])
         self.followed, self.share, self.died, self.earlier = followed, share, died, earlier
-        self.slopes, self.tested, self.positive = map(
-            cache, (self.slopes, self.tested, self.positive)
+        self.slopes, self.tested, self.positive, self.passes = map(
+            cache, (self.slopes, self.tested, self.positive, self.passes)
         )
 
     def slopes(self, prefix):
@@ -120,15 +120,45 @@ class Person:
             return 1 - dying
         return dying if self.died else 1 - self.share * dying
 
+    def access(self, name, level):
+        """A chance that only those outside the reference have. Level 0 is full access."""
+        return expit(self.theta[name + f"_{level + 1}" * (level > 1)]) * self.x["outside_reference"]
+
+    def next_level(self, t):
+        """(levels, levels): a step's changes of access, made one after another."""
+        levels = self.model.access
+        chances = np.eye(levels)
+        for a in range(1, levels):
+            changes = [(a, a - 1, "access_regained"), (a - 1, a, "access_lost")]
+            for source, target, name in changes if t else [(a - 1, a, "shut_out")]:
+                moving = chances[:, source] * self.access(name, a)
+                chances[:, source] -= moving
+                chances[:, target] += moving
+        return chances
+
+    def passes(self, level, state):
+        """By result, the chance that a test gets past both barriers."""
+        ratios = np.array([1, *(self.model.selection_ratio or [1] * self.stages), 0])
+        kept = (ratios / ratios.max()) ** self.x.get("outside_reference", 0)
+        if not (level and self.x["outside_reference"]):
+            return kept
+        suffix = f"_{level + 1}" * (level > 1)
+        late = state > self.model.stages.index(self.model.late_from)
+        return kept * expit(
+            -self.theta["missed" + suffix] - late * self.theta["missed_late" + suffix]
+        )
+
     def paths(self):
-        """Each class and path, with its chance."""
+        """Each class and path, with its chance. A state is a stage at a level of access."""
         sizes = softmax(
             [self.theta.get(f"class_size_{c + 1}", 0) for c in range(self.model.classes)]
         )
         for c, size in enumerate(sizes):
-            paths = {(k,): size * chance for k, chance in enumerate(self.entry(c))}
+            entry = np.kron(self.next_level(0)[0], self.entry(c))
+            paths = {(k,): size * chance for k, chance in enumerate(entry)}
             for t in range(1, STEPS):
                 onward = [self.onward(c, t, k) for k in range(self.stages + 1)]
+                onward = np.kron(self.next_level(t), onward)
                 paths = {
                     (*path, k): chance * step
                     for path, chance in paths.items()
@@ -141,17 +171,19 @@ class Person:
         """(steps, states): the chance of each result of a history, death aside."""
         gap = 0 if np.isnan(self.earlier) else min(int(self.earlier) + 1, STEPS)
         over = expit(self.theta["overstaging"]) if self.model.overstaging else 0
-        chances = np.ones((STEPS, self.stages + 1))
+        states = [*product(range(self.model.access), range(self.stages + 1))]
+        chances = np.ones((STEPS, len(states)))
         for t, result in enumerate(history):
-            for state in range(self.stages + 1) if result != ENDED else ():
+            for k, (level, state) in enumerate(states) if result != ENDED else ():
                 tested, positive = self.tested(c, t, state, gap), self.positive(c, state)
                 stage, wrong = max(state, 1), over * (state < self.stages)
-                chances[t, state] = {
-                    UNTESTED: 1 - tested,
-                    NEGATIVE: tested * (1 - positive),
-                    stage: tested * positive * (1 - wrong),
-                    stage + 1: tested * positive * wrong,
-                }.get(result, 0)
+                kept = tested * self.passes(level, state)
+                seen = {
+                    NEGATIVE: kept[0] * (1 - positive),
+                    stage: kept[stage] * positive * (1 - wrong),
+                    stage + 1: kept[stage + 1] * positive * wrong,
+                }
+                chances[t, k] = (seen | {UNTESTED: 1 - sum(seen.values())}).get(result, 0)
             gap = 1 if result == NEGATIVE else gap and min(gap + 1, STEPS)
         return chances
 
@@ -176,9 +208,11 @@ def enumerated(own, reference):
                 reference.seen(c, history)[steps, paths].prod(1), np.array(history) > 0
             )
         for h, history in enumerate(histories):
-            so_far = chance[:, None] * (own.seen(c, history) * alive)[steps, paths].cumprod(axis=1)
-            np.add.at(past[h], (steps, paths), so_far)
-            np.add.at(whole[h], (steps, paths), so_far[:, -1:])
+            stages = paths % (own.stages + 1)
+            each = own.seen(c, history)[steps, paths] * alive[steps, stages]
+            so_far = chance[:, None] * each.cumprod(axis=1)
+            np.add.at(past[h], (steps, stages), so_far)
+            np.add.at(whole[h], (steps, stages), so_far[:, -1:])
             retested[h] += so_far[:, -1] @ found
     likelihood = whole[:, 0].sum(axis=1)
     possible = likelihood > 0
@@ -213,6 +247,8 @@ def test_recursions_equal_enumeration(name, follow_up):
             theta[index] = 1.0 if parameter.block.startswith("testing") else 0.5
     features = whole.matrix[:, [7, 7]]
     features[row] = -0.5, 1.0
+    if structure.outside:
+        features[structure.outside] = 1, 0
     own, reference = (Person(structure, theta, x, *follow_up) for x in features.T)
     histories, likelihood, past, posterior, retested = enumerated(own, reference)
 

@@ -52,7 +52,12 @@ EXTENSIONS = {
     "regression": {"regression": True},
     "earlier tests": {"earlier_tests": True, "entry_prevalence": "a"},
     "death": {"death_ratio": {"early": 1.5, "late": "estimate"}},
+    "access": {"access": 2, "onset_stage": 1},
+    "three levels of access": {"access": 3, "entry_stage": 0, "sensitivity": 0.9},
+    "selection": {"selection_ratio": {"early": 1.5, "late": 2}, "sensitivity": "estimate"},
     "all extensions": {
+        "access": 2,
+        "selection_ratio": {"early": 1.2, "late": 1.5},
         "timing": "exact",
         "hazard": "weibull",
         "testing_over_time": "b",
@@ -145,7 +150,7 @@ def cohort(people, seed, stages=("early", "late"), intervals=8, dropout=0.0, **c
 def small_cohort(name, seed, people=300, intervals=4):
     """A panel and the specification of one of the OPTIONS or EXTENSIONS."""
     model = specification(**(OPTIONS | EXTENSIONS)[name], testing="x + a + b")
-    count = len(model.stages)
+    model, count = model.against({"b": 1}), len(model.stages)
     changes = {"baseline": np.full(intervals, 0.1), "progression": [0.35] * (count - 1)}
     if model.entry_stage is None:
         changes["beyond"] = [0.0]

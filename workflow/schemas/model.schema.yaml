@@ -18,7 +18,7 @@ properties:
     type: array
     uniqueItems: true
     items:
-      enum: [hazard, tied, prompted, late_testing, entry_prevalence, entry_stage, onset_stage, sensitivity, false_positives, overstaging, earlier_tests, testing_over_time, testing_since_last, last_visit, classes, class_onset, death_ratio]
+      enum: [hazard, tied, prompted, late_testing, entry_prevalence, entry_stage, onset_stage, sensitivity, false_positives, overstaging, earlier_tests, testing_over_time, testing_since_last, last_visit, classes, class_onset, access, death_ratio]
   timing:
     description: "`intervals` keeps one result for each interval, as the paper does. `exact` uses the days of tests and of the end of follow-up, in steps shorter than an interval. The default is `exact` under `auto`."
     enum: [intervals, exact]
@@ -130,6 +130,19 @@ properties:
     description: Whether the classes also differ in their risk of disease.
     type: boolean
     default: false
+  access:
+    description: The number of unobserved levels of access to tests outside the reference. With 2, some people are shut out, from the start or for a time. `true` means 2.
+    type: [integer, boolean]
+    minimum: 0
+    maximum: 3
+    default: 1
+  selection_ratio:
+    description: "How much likelier a test is to happen if it would be positive, outside the reference: a number, one for each stage, or `estimate`. By default it is estimated if events are marked `routine`, and is otherwise 1."
+    type: [number, string, object]
+    minimum: 0.01
+    maximum: 100
+    pattern: "^estimate$"
+    additionalProperties: {type: number, minimum: 0.01, maximum: 100}
   death_ratio:
     description: "Odds of death in a stage over those with no disease: a number, `estimate`, or either for each stage. Stages left out have 1. It needs `died`."
     type: [number, string, object]
@@ -145,6 +158,7 @@ properties:
     description: The number of starting points for the fit. The best fit is kept, and disagreement is reported. The default is 1 under `auto`.
     type: integer
     minimum: 1
+    maximum: 200
     default: 4
   max_iterations:
     description: Steps after which a fit counts as not converged. The default is 300 for `compiled` and 10,000 for `torch`.

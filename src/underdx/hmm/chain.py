@@ -62,7 +62,8 @@ class Chain:
                 shifts[c, parameter] += shifted == predictor
             if shifts.any():
                 linear = linear + (xp.asarray(shifts) @ theta)[:, None]
-            self._odds[predictor] = xp.exp(xp.clip(linear + layout.offsets[predictor], -700, 300))
+            odds = xp.exp(xp.clip(linear + layout.offsets[predictor], -700, 300))
+            self._odds[predictor] = odds * self._outside if predictor in layout.gated else odds
         return self._odds[predictor]
 
     def rate(self, predictor: int) -> Array:
@@ -75,24 +76,27 @@ class Chain:
         return self._rates[predictor]
 
     def rates(self) -> Rates:
-        """A summary in the paper's terms, averaged over the classes."""
+        """A summary in the paper's terms, averaged over the classes and the access at entry."""
         shares = self.start()[0]
 
         def stack(rows: list[Array], weights: Array = shares) -> np.ndarray:
             return np.array(np.broadcast_arrays(*((row * weights).sum(axis=0) for row in rows)))
 
+        entry, size = self.move(0, self.start()), self.layout.unbarred[0]
+        levels = [sum(entry[k : k + size]) / shares for k in range(0, len(entry), size)]
+        tested = [self.usually_tested(k) * levels[k // size] for k in range(len(entry))]
         return Rates(
-            entry=stack(self.move(0, self.start()), 1.0),
+            entry=stack([sum(entry[k::size]) for k in range(size)], 1.0),
             hazard=stack(self.hazard),
             progression=stack([self.rate(predictor) for predictor in self.layout.progression]),
-            testing=stack([self.usually_tested(k) for k in range(len(self.layout.states))]),
-            sensitivity=stack(self.positive),
+            testing=stack([sum(tested[k::size]) for k in range(size)]),
+            sensitivity=stack(self.positive[:size]),
         )
 
     def by_stage(self, by_state: list[Array]) -> np.ndarray:
         """(stages, ...): sums over the classes, and over the states of each stage."""
         parts = [part.sum(axis=0) for part in by_state]
-        size = len(self.layout.specification.stages) + 1
+        size = self.layout.unbarred[0]
         return np.array([sum(parts[k::size]) for k in range(size)])
 
     # Moving between states.
@@ -133,7 +137,7 @@ class Chain:
         The chance of any test is the second term, plus the third times that of a routine one.
         """
         terms = []
-        for state in self.layout.states:
+        for state, passing in zip(self.layout.states, self.passing, strict=True):
             odds, least, span = self.odds(state.testing), 0.0, 1.0
             if state.scheduled and self.layout.time_effects:
                 odds = odds * self._by_time[t]
@@ -142,6 +146,8 @@ class Chain:
             if self.layout.specification.extended:
                 extra, rest = self._leaving
                 least, span = extra[t] + rest[t] * least, rest[t] * span
+            if self.layout.outside:
+                least, span = least * passing, span * passing
             terms.append((odds, least, span))
         return terms
 
@@ -160,7 +166,7 @@ class Chain:
         """The chance of a test in a state, apart from the effects of time and of leaving."""
         state = self.layout.states[k]
         prompt = 0.0 if state.prompt == ABSENT else self.rate(state.prompt)
-        return self.rate(state.testing) * (1 - prompt) + prompt
+        return (self.rate(state.testing) * (1 - prompt) + prompt) * self.passing[k]
 
     def tested_more_than(self, other: Chain) -> np.ndarray:
         """Who is usually tested more here than there, in some stage."""
@@ -173,6 +179,26 @@ class Chain:
     def positive(self) -> list[Array]:
         """By state, the chance that a test is positive."""
         return [self.rate(state.positive) for state in self.layout.states]
+
+    @cached_property
+    def passing(self) -> list[Array]:
+        """By state, the share of tests that no barrier stops."""
+        return [
+            (1.0 if state.hidden == ABSENT else 1 - self.rate(state.hidden)) * kept
+            for state, kept in zip(self.layout.states, self._kept_by_state, strict=True)
+        ]
+
+    @cached_property
+    def recorded_positive(self) -> list[Array]:
+        """By state, the share of the tests that happen which are positive."""
+        return self.positive_as_tested_by(self)
+
+    def positive_as_tested_by(self, other: Chain) -> list[Array]:
+        """The same, if tests were selected as they are for the people of ``other``."""
+        if not self.layout.specification.selective:
+            return self.positive
+        parts = (self._kept_results(k, other) for k in range(len(self.layout.states)))
+        return [(own + over) / (negative + own + over) for negative, own, over in parts]
 
     @cached_property
     def alive(self) -> list[Array]:
@@ -209,11 +235,10 @@ class Chain:
         no_test, untested = where(results < 0), where(results == UNTESTED)
         negative, chances = where(results == NEGATIVE), []
         for k, state in enumerate(self.layout.states):
-            seen = negative * (1 - self.positive[k]) - untested
-            over = self.rate(state.overstaged)
-            seen = seen + where(results == state.result) * (self.positive[k] * (1 - over))
+            clear, own, over = (x / self._kept_by_state[k] for x in self._kept_results(k, self))
+            seen = negative * clear - untested + where(results == state.result) * own
             if self.layout.predictors[state.overstaged]:
-                seen = seen + where(results == state.result + 1) * (self.positive[k] * over)
+                seen = seen + where(results == state.result + 1) * over
             chance = no_test + seen * self.tested_as_seen[k]
             chances.append(chance * self.alive[k] if state.death != ABSENT else chance)
         return chances
@@ -232,6 +257,27 @@ class Chain:
     def log_likelihood(self) -> Array:
         """Of each person: equation 5."""
         return sum(self.xp.log(step.evidence) for step in self.forward())
+
+    @property
+    def _outside(self) -> Array:
+        return self._matrix[self.layout.outside][None]
+
+    def _kept_results(self, k: int, selected: Chain) -> list[Array]:
+        """The chances that a test in a state is negative, of its stage or of the next, and kept."""
+        state, positive = self.layout.states[k], self.positive[k]
+        over = self.rate(state.overstaged)
+        chances = [1 - positive, positive * (1 - over), positive * over]
+        if not self.layout.specification.selective:
+            return chances
+        kept = self.layout.kept.take([NEGATIVE, state.result, state.result + 1], mode="clip")
+        pairs = zip(chances, kept.tolist(), strict=True)
+        return [chance * (1 + selected._outside * (share - 1)) for chance, share in pairs]
+
+    @cached_property
+    def _kept_by_state(self) -> list[Array]:
+        selective = self.layout.specification.selective
+        states = range(len(self.layout.states))
+        return [sum(self._kept_results(k, self)) if selective else 1.0 for k in states]
 
     @cached_property
     def _by_time(self) -> Array:

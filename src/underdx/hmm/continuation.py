@@ -45,7 +45,7 @@ def with_later_tests(panel: Panel, model: FittedModel, rng: np.random.Generator)
             gap_odds = table[np.minimum(gap, len(table) - 1), everyone]
         tested = going & by_state(chain.tested(t, gap_odds))
         stage = stages[state] + by_state([chain.rate(each.overstaged) for each in layout.states])
-        result = np.where(by_state(chain.positive), stage, NEGATIVE).astype(np.int8)
+        result = np.where(by_state(chain.recorded_positive), stage, NEGATIVE).astype(np.int8)
         day = visits.day[first] + (t - diagnosed_in) * panel.width / layout.grid.per_interval
         rows.append((cases[tested], np.minimum(day, visits.end[cases])[tested], result[tested]))
         gap = np.where(tested, 1, gap + going)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -103,11 +103,13 @@ class Imputer:
 
     def _prepare(self, structure: Structure) -> tuple[Problem, np.ndarray]:
         """A structure's problem, and its features at the reference."""
-        if structure.specification not in self._prepared:
+        # Each resample has its own selection ratios, which change no feature.
+        key = replace(structure.specification, selection_ratio=(1.0,) * bool(structure.outside))
+        if key not in self._prepared:
             problem = Problem.rebuild(self.panel, structure)
-            presented = structure.matrix(self._presented, problem.timeline)
-            self._prepared[structure.specification] = problem, presented
-        return self._prepared[structure.specification]
+            self._prepared[key] = problem, structure.matrix(self._presented, problem.timeline)
+        problem, presented = self._prepared[key]
+        return replace(problem, structure=structure), presented
 
 
 def rescaled(

@@ -46,21 +46,22 @@ def added_chance(own: Chain, reference: Chain) -> list[Array]:
     It is set so that as many people stay undiagnosed, in each state and class, as if they followed
     the reference's schedule. Where their own tests have already found more, it is 0.
     """
+    found, there = own.recorded_positive, own.positive_as_tested_by(reference)
     if not own.layout.specification.scheduled:
-        pairs = zip(own.positive, own.tested(EVERY_STEP), reference.tested(EVERY_STEP), strict=True)
-        return [s * np.maximum(theirs - b, 0) / np.maximum(1 - b, 1e-300) for s, b, theirs in pairs]
+        rows = zip(found, own.tested(EVERY_STEP), there, reference.tested(EVERY_STEP), strict=True)
+        return [np.maximum(s * b - r * a, 0) / np.maximum(1 - a, 1e-300) for r, a, s, b in rows]
     from underdx.hmm.engines.gaps import undiagnosed
 
-    def after_tests(untested: np.ndarray, tested: np.ndarray) -> list[Array]:
-        return [u + t * (1 - s) for u, t, s in zip(untested, tested, own.positive, strict=True)]
+    def after_tests(untested: np.ndarray, tested: np.ndarray, positive: list[Array]) -> list[Array]:
+        return [u + t * (1 - s) for u, t, s in zip(untested, tested, positive, strict=True)]
 
-    theirs = after_tests(*undiagnosed(own, reference, own.alive))
+    theirs = after_tests(*undiagnosed(own, reference, own.alive), there)
     # Where no test is ever positive, there is none to add.
     most = [n if np.any(s) else 1.0 for n, s in zip(theirs, own.positive, strict=True)]
     untested, tested = undiagnosed(own, own, own.alive, most)
     return [
         np.clip((mine - limit) / np.maximum(u, 1e-300), 0, 1)
-        for mine, limit, u in zip(after_tests(untested, tested), most, untested, strict=True)
+        for mine, limit, u in zip(after_tests(untested, tested, found), most, untested, strict=True)
     ]
 
 
@@ -73,8 +74,9 @@ def retested_by_stage(own: Chain, reference: Chain) -> np.ndarray:
     evidence = [step.evidence for step in own.forward()]
     later = backward(own, evidence)
     seen = [[state[t] / evidence[t] for state in own.emitted] for t in range(own.steps)]
+    positive = own.positive_as_tested_by(reference)
     first = [
-        own.by_stage(_times(tested, own.positive, seen[t], later[t]))
+        own.by_stage(_times(tested, positive, seen[t], later[t]))
         for t, tested in enumerate(_tested_afresh(own, reference, seen))
     ]
     return np.stack(first, axis=1) * (np.arange(own.steps)[:, None] < own.timeline.followed)
@@ -93,7 +95,7 @@ def _tested_afresh(own: Chain, reference: Chain, seen: list[list[Array]]) -> Ite
         states = own.move(t, states)
         tested = _times(states, reference.tested(t))
         yield tested
-        parts = zip(states, tested, own.positive, seen[t], strict=True)
+        parts = zip(states, tested, own.positive_as_tested_by(reference), seen[t], strict=True)
         states = [(state - part * positive) * kept for state, part, positive, kept in parts]
 
 

@@ -17,11 +17,11 @@ NEGLIGIBLE = 1e-5
 RUNAWAY = 10.0
 LEAST_WEIBULL_SHAPE = 1e-3
 # The blocks whose chance is that of a step, and is reported for an interval.
-_IN_A_STEP = ("testing", "progression", "regression", "prompted_early", "death")
+_IN_A_STEP = ("testing", "progression", "regression", "prompted_early", "death", "access_")
 # Dozens of shrunken effects that are only there to be adjusted for. The model's file holds them.
 SCHEDULE = ("testing_over_time", "testing_since_last", "last_visit")
 # The blocks whose levels are ratios, as slopes are.
-_LOG_RATIOS = ("class_testing", "class_onset", "class_size", "death_ratio")
+_LOG_RATIOS = ("class_testing", "class_onset", "class_size", "death_ratio", "missed_late")
 
 
 @dataclass(frozen=True)

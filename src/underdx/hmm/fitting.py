@@ -17,6 +17,7 @@ from underdx.hmm.engines.choice import engine_for
 from underdx.hmm.maximum import fitted_model, maximise
 from underdx.hmm.model import Average, FittedModel
 from underdx.hmm.problem import Problem
+from underdx.hmm.selection import with_selection
 from underdx.hmm.specification import Specification
 from underdx.hmm.starting import starting_point
 
@@ -43,7 +44,7 @@ def fit(
     threads
         How many threads the fit may use. They do not change its result.
     reference
-        For auto only, which prefers the structures that recover this group's diagnoses.
+        The group that meets no barrier. auto prefers the structures that recover its diagnoses.
     groups
         For auto only: columns by which patterns of testing may differ, beside the reference's.
     seed
@@ -54,10 +55,14 @@ def fit(
     FittedModel
         The model. If no start converges, `FitError` is raised.
     """
+    reference = reference or dict(specification.reference)
+    specification = with_selection(specification.against(reference), panel, weights)
+    if specification.barred and not reference:
+        raise InputError("model.access and model.selection_ratio need a `reference`. Give one.")
     if specification.structure == "auto":
         from underdx.hmm.auto.averaging import choose
 
-        return choose(panel, specification, weights, threads, reference or {}, groups, seed)
+        return choose(panel, specification, weights, threads, reference, groups, seed)
     problem = Problem.build(panel, specification).weighted(weights)
     problem.check_events()
     return maximise(problem, threads)
@@ -108,6 +113,9 @@ class Refitter:
         if model.specification not in self._problems:
             self._problems[model.specification] = Problem.rebuild(self.panel, model.structure)
         problem = self._problems[model.specification].weighted(weights)
+        if model.specification.selection_estimated:  # so that intervals carry its error
+            ratios = with_selection(model.specification, self.panel, weights).selection_ratio
+            problem = replace(problem, structure=model.structure.varied(selection_ratio=ratios))
         try:
             problem.check_events()
         except InputError as error:

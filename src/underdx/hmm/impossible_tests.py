@@ -25,7 +25,9 @@ def drop_impossible_tests(timeline: Timeline, layout: Layout) -> tuple[Timeline,
     theta = np.array([-3.0 * (n in names and n != "weibull_shape") for n in layout.names])
     average = np.eye(len(layout.features), 1)
     suspects, dropped = np.flatnonzero(timeline.results.max(axis=0) > 1), 0
-    while len(suspects):
+    for _ in range(layout.grid.steps + 1):  # each round drops a test of every suspect
+        if not len(suspects):
+            break
         steps = Chain(layout, theta, average, timeline.take(suspects)).forward()
         suspects = suspects[np.any([step.evidence == 0 for step in steps], axis=0)]
         negative = timeline.results[:, suspects] == NEGATIVE

@@ -24,6 +24,8 @@ from underdx.hmm.timeline import Grid
 ONSET = 0  # the first predictor. As a move's chance, it is multiplied by the baseline hazard.
 ABSENT = -1
 EARLIER = "earlier_tests"  # the key of the columns that come from the timeline, not from a formula
+OUTSIDE = "outside_reference"  # the feature that is 1 for those who may meet a barrier
+ACCESS = "access"  # the key of the columns by which they differ in access
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,13 @@ class State(NamedTuple):
     result: int  # the stage that a positive test records
     overstaged: int  # the chance that it records the stage after that instead
     death: int  # or ABSENT
+    hidden: int = ABSENT  # the chance that a lack of access stops a test
 
 
 class Layout:
     """State 0 is no disease, and states 1 to K are the stages.
+
+    They repeat for each further level of access, which only people outside the reference can reach.
 
     ``columns`` names the features of each formula, by its key in the specification.
     """
@@ -92,7 +97,16 @@ class Layout:
         results = [1, *range(1, len(positive))]
         seen = zip(testing, positive, results, self._overstaged(), self._deaths(), strict=True)
         self.states = [State(*tested, *rest) for tested, *rest in seen]
-        self.stage_of = np.arange(len(self.states))  # of each state; 0 is no disease
+        # How many states, moves at entry and later moves somebody with full access needs.
+        self.unbarred = len(self.states), len(self.entry), len(self.moves)
+        self.gated: list[int] = []  # predictors whose rate is 0 inside the reference
+        self.outside = [f.name for f in features].index(OUTSIDE) if specification.barred else 0
+        self._access()
+        self.stage_of = np.arange(len(self.states)) % self.unbarred[0]  # 0 is no disease
+        # By result: the share of their tests that happen, outside the reference. Only the ratios
+        # matter, since `testing` takes up the rest.
+        ratios = np.array([1, *(specification.selection_ratio or [1] * len(specification.stages))])
+        self.kept = ratios / ratios.max()
         self._schedule()
         self._classes()
 
@@ -105,6 +119,7 @@ class Layout:
         self.terms = np.array(terms)  # rows of (predictor, feature, parameter)
         self.varies = np.zeros(len(self.predictors), dtype=bool)  # between people
         self.varies[self.terms[self.terms[:, 1] > 0, 0]] = True
+        self.varies[self.gated] = True
 
     def _testing(self) -> list[tuple[int, int, int]]:
         """Each state's `testing`, `scheduled` and `prompt`: equations 2 and 11."""
@@ -139,7 +154,7 @@ class Layout:
         if model.onset_stage is None:
             return [*moves, Move(0, 1, ONSET)]
         # New cases pass through one more state, which is empty again by the end of the step.
-        passing = last + 1
+        passing = (last + 1) * model.access
         names = [f"{stage}_at_onset" for stage in model.stages[:0:-1]]
         shares = [*self._rates("onset_stage", "onset_stage", names), self._add([], np.inf)]
         spread = [Move(passing, last - k, share) for k, share in enumerate(shares)]
@@ -195,6 +210,35 @@ class Layout:
             else:
                 chances.append(self._add(list(base), float(np.log(given))))
         return chances
+
+    def _access(self) -> None:
+        """Each level is the chain again, with some tests hidden. Access does not touch disease."""
+        model, states, moves = self.specification, self.states[:], self.moves[:]
+        size, late = len(states), model.stages.index(model.late_from) + 1
+        slopes = self._slopes(ACCESS, ACCESS) if model.access > 1 else []
+        changes: list[Move] = []  # they follow every move of disease, so that nobody moves twice
+        for level in range(1, model.access):
+            suffix, first = f"_{level + 1}" * (level > 1), level * size
+            shut, lost, regained, hidden, in_late = (
+                self._parameter(block + suffix, block)
+                for block in ("shut_out", "access_lost", "access_regained", "missed", "missed_late")
+            )
+            rates = [shut, *slopes], [lost, *slopes], [regained], [hidden], [hidden, in_late]
+            shut, lost, regained, hidden, in_late = gated = [self._add(rate) for rate in rates]
+            self.gated += gated
+            self.states += [
+                state._replace(hidden=hidden if k < late else in_late)
+                for k, state in enumerate(states)
+            ]
+            self.moves += [
+                Move(*(k + first * (k < size) for k in (source, target)), chance)
+                for source, target, chance in moves
+            ]
+            worse = [(first - size + k, first + k) for k in range(size)]
+            self.entry += [Move(*pair, shut) for pair in worse]
+            changes += [Move(*pair[::-1], regained) for pair in worse]
+            changes += [Move(*pair, lost) for pair in worse]
+        self.moves += changes
 
     def _schedule(self) -> None:
         """Multipliers of the routine odds of a test, by bin, and the extra test on leaving."""

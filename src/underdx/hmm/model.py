@@ -92,6 +92,10 @@ class FittedModel:
     def parameters(self) -> dict[str, float]:
         """On the scale of the user's covariates. `estimates` explains the names."""
         values = {row.name: row.value for row in estimates(self.structure, self.theta)}
+        model = self.specification
+        if model.selection_estimated:
+            ratios = zip(model.stages, model.selection_ratio or (), strict=True)
+            values |= {f"selection_ratio_{stage}": ratio for stage, ratio in ratios}
         return {"testing_mean": self.testing_mean} | values
 
     def rates(self, covariates: pd.DataFrame, reference: Mapping[str, Any] | None = None) -> Rates:
@@ -119,6 +123,7 @@ class FittedModel:
             "model": model.settings()
             | ({"steps_per_interval": steps} if model.timing == "exact" else {}),
             "priors": model.extended,
+            "selection_estimated": model.selection_estimated,
             "merged_tests": self.merged,
             "merged": round(self.merged / max(self.merged + self.negatives, 1), 2),
             "evidence": self.evidence(),

@@ -24,6 +24,8 @@ _CHANCES = {
     "false_positives": (0.01, 1.5),
     "overstaging": (0.05, 1.5),
     "last_visit": (0.05, 3.0),
+    "shut_out": (0.2, 2.0),
+    "missed": (0.9, 2.0),
 }
 _EVENTS = {
     "progression": (1.0, 1.5),
@@ -31,6 +33,8 @@ _EVENTS = {
     "testing_late": (3.0, 2.0),
     "prompted_early": (0.5, 1.5),
     "death": (0.1, VAGUE),
+    "access_lost": (0.3, 2.0),
+    "access_regained": (0.1, 2.0),
 }
 # The SD of a level that is itself a log ratio.
 _RATIOS = {
@@ -40,6 +44,7 @@ _RATIOS = {
     "class_size": 2.0,
     "class_onset": 0.7,
     "death_ratio": 1.0,
+    "missed_late": 2.0,
 }
 # The SD of the effect of a yes against a no, or of one SD of a covariate.
 _SLOPES = {
@@ -52,6 +57,7 @@ _SLOPES = {
     "entry_stage": 1.0,
     "onset_stage": 1.0,
     "last_visit": 3.0,
+    "access": 1.0,
 }
 _LATER_SENSITIVITY = 0.97  # a test misses advanced disease less often than early disease
 _EARLY_LEVEL = 1.5

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from underdx.cohort.panel import NEGATIVE, Panel
+from underdx.cohort.panel import Panel
 from underdx.core.errors import InputError
 from underdx.hmm.chain import Chain
 from underdx.hmm.estimates import LEAST_WEIBULL_SHAPE
@@ -69,7 +69,8 @@ class Problem:
     def batches(self, people: int | None = None) -> Iterator[slice]:
         """Slices of everybody, or of so many people, whose chains stay in the cache."""
         people = len(self.weights) if people is None else people
-        cells = self.structure.grid.steps * self.structure.specification.classes
+        model = self.structure.specification
+        cells = self.structure.grid.steps * model.classes * model.access
         size = max(1024, 40_000 // cells)
         return (slice(first, first + size) for first in range(0, people, size))
 
@@ -89,10 +90,10 @@ class Problem:
         return replace(self, matrix=matrix, timeline=timeline, weights=weights)
 
     def check_events(self) -> None:
-        counted = self.weights > 0
-        if not (counted & (self.histories.max(axis=0) > 0)).any():
+        _, negative, positive = self.timeline.counts @ self.weights
+        if not positive:
             raise InputError("Nobody is diagnosed by the horizon. Check the results' labels.")
-        if not (counted & (self.histories == NEGATIVE).any(axis=0)).any():
+        if not negative:
             raise InputError("No negative test is left to fit. Add them to the events table.")
 
     @cached_property

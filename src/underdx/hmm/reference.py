@@ -12,6 +12,7 @@ from underdx.core.errors import InputError
 _WORDS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 # A numeric column with no more values than this holds codes, so a reference must be one of them.
 MOST_CODES = 10
+NEARBY = 0.25  # SDs from the reference value of a continuous attribute
 
 
 def at_reference(

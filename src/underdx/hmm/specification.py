@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from underdx.config.schema import checked
+from underdx.config.schema import checked, plain
 from underdx.config.study import MODEL_FORMULAS
 from underdx.core.errors import InputError
 
@@ -55,6 +55,11 @@ class Specification:
     class_onset: bool = False
     death_ratio: tuple[float | None, ...] = ()  # by stage; empty leaves death out of the model
     chosen: bool = False  # by `auto`, which needs priors to compare even the paper's models
+    access: int = 1  # levels
+    # By stage, or empty for none. None leaves it to the routine tests, if the events mark any.
+    selection_ratio: tuple[float, ...] | None = ()
+    selection_estimated: bool = False
+    reference: tuple[tuple[str, Any], ...] = ()  # barriers hold for everybody who differs from it
 
     @classmethod
     def from_settings(
@@ -70,6 +75,10 @@ class Specification:
         if "steps_per_interval" in model and model["timing"] != "exact":
             raise InputError("Config key model.steps_per_interval needs model.timing: exact.")
         death_ratio, false = _by_stage(model, "death_ratio", stages), model["false_positives"]
+        selection = model.pop("selection_ratio", None)
+        if selection not in (None, "estimate"):
+            ratios = _by_stage({"selection_ratio": selection}, "selection_ratio", stages)
+            model["selection_ratio"] = () if set(ratios) == {1} else ratios
         model.update(
             {key: None if str(model[key]) == "0" else str(model[key]) for key in _OPTIONAL},
             stages=tuple(stages),
@@ -79,13 +88,21 @@ class Specification:
             death_ratio=() if set(death_ratio) == {1} else death_ratio,
             false_positives=None if false == "estimate" else float(false),
             max_iterations=model.get("max_iterations"),
+            access=2 if model["access"] is True else max(int(model["access"]), 1),
+            selection_ratio=model.get("selection_ratio"),
+            selection_estimated=selection == "estimate",
         )
         return cls.from_dict(model)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Specification:
         tuples: Any = {key: tuple(v) for key, v in stored.items() if isinstance(v, list)}
+        tuples["reference"] = tuple(map(tuple, stored.get("reference", ())))
         return cls(**{**stored, **tuples})
+
+    def against(self, reference: Mapping[str, Any]) -> Specification:
+        """With the group that no barrier holds for."""
+        return replace(self, reference=tuple(plain(reference).items()))
 
     def settings(self) -> dict[str, Any]:
         """As a config would give it."""
@@ -96,11 +113,14 @@ class Specification:
         model["false_positives"] = (
             "estimate" if self.false_positives is None else self.false_positives
         )
+        ratios = (float(f"{ratio:.3g}") for ratio in self.selection_ratio or ())
+        model["selection_ratio"] = dict(zip(self.stages, ratios, strict=False)) or None
         model["choose"] = list(self.choose) if self.structure == "auto" else None
         return {
             key: value
             for key, value in model.items()
-            if value is not None and key not in ("stages", "chosen")
+            if value is not None
+            and key not in ("stages", "chosen", "reference", "selection_estimated")
         }
 
     @property
@@ -113,6 +133,16 @@ class Specification:
         return bool(self.testing_over_time or self.testing_since_last)
 
     @property
+    def selective(self) -> bool:
+        """Whether a test's result has a say in whether it happens, outside the reference."""
+        return any(ratio != 1 for ratio in self.selection_ratio or ())
+
+    @property
+    def barred(self) -> bool:
+        """Whether those outside the reference meet a barrier that their covariates do not show."""
+        return self.access > 1 or self.selective or self.selection_estimated
+
+    @property
     def own_entry(self) -> bool:
         """Whether disease at entry has its own rate, in place of the first step's hazard."""
         return self.entry_prevalence is not None or self.earlier_tests or self.timing == "exact"
@@ -123,7 +153,8 @@ class Specification:
         disease = self.onset_stage or self.regression or self.earlier_tests or self.death_ratio
         testing = self.scheduled or self.prompted or self.last_visit or self.classes > 1
         errors = self.false_positives != 0 or self.overstaging
-        return bool(disease or testing or errors or self.timing == "exact" or self.chosen)
+        other = self.barred or self.timing == "exact" or self.chosen
+        return bool(disease or testing or errors or other)
 
 
 def _by_stage(

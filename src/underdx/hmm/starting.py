@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import logit
 
-from underdx.cohort.panel import ENDED, NEGATIVE
 from underdx.core.seeds import stream
 from underdx.hmm.problem import Problem
 
@@ -16,15 +15,10 @@ _CLASS_SHIFTS = (1.5, -1.5, 2.5, -2.5)
 
 def starting_point(problem: Problem, number: int = 0) -> np.ndarray:
     """Point 0 comes from crude rates. Later ones are scattered along the likelihood's ridge."""
-    histories, weights = problem.histories, problem.weights
-
-    def count(cells: np.ndarray) -> float:
-        return float(cells.sum(axis=0, dtype=np.uint16) @ weights) + 0.5
-
-    at_risk = count(histories != ENDED) + 0.5
-    tested = count(histories == NEGATIVE) / at_risk
+    at_risk, negative, positive = problem.timeline.counts @ problem.weights + [1, 0.5, 0.5]
+    tested = negative / at_risk
     # About half of all cases are still undiagnosed at the horizon.
-    hazard = min(2 * count(histories > 0) / at_risk, 0.3)
+    hazard = min(2 * positive / at_risk, 0.3)
     levels = {
         "baseline": np.log(hazard),
         "testing": logit(tested),

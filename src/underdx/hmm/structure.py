@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 
 from underdx.core import limits
 from underdx.core.errors import InputError
-from underdx.hmm.layout import EARLIER, Feature, Layout
+from underdx.hmm.layout import ACCESS, EARLIER, OUTSIDE, Feature, Layout
+from underdx.hmm.outside import Outside
 from underdx.hmm.specification import Specification
 from underdx.hmm.timeline import Grid, Timeline
 from underdx.regression.design import Design
@@ -28,10 +29,15 @@ class Structure(Layout):
         grid: Grid,
         designs: Mapping[str, Design],
         features: list[Feature],
+        barred: Outside | None = None,
     ) -> None:
-        self.designs = dict(designs)
+        self.designs, self.barred = dict(designs), barred
         columns = {key: design.columns for key, design in designs.items()}
         covered = {"", *(name for names in columns.values() for name in names)}
+        if barred:
+            covered.add(OUTSIDE)
+            columns[ACCESS] = list(barred.slopes)
+            columns["testing"] = [*columns["testing"], *[OUTSIDE] * barred.own_rate]
         columns[EARLIER] = [feature.name for feature in features if feature.name not in covered]
         super().__init__(specification, grid, columns, features)
         self._check()
@@ -66,8 +72,21 @@ class Structure(Layout):
                 )
             columns |= {name: x for name, x in earlier.items() if np.ptp(x)}
         features = [Feature("", 0.0, 1.0, False), *map(_feature, columns, columns.values())]
-        structure = cls(specification, grid, designs, features)
+        barred = None
+        if specification.barred:
+            if OUTSIDE in columns:
+                raise InputError(f"The model has a column '{OUTSIDE}' of its own. Rename yours.")
+            barred = Outside.of(specification.reference, covariates)
+            columns[OUTSIDE] = barred.people(covariates)
+            barred = barred.beside(*learnt[specification.testing], columns[OUTSIDE])
+            features.append(Feature(OUTSIDE, 0.0, 1.0, True))
+        structure = cls(specification, grid, designs, features, barred)
         return structure, structure._scaled(columns, len(covariates))
+
+    def varied(self, **changes: Any) -> Structure:
+        """With other settings, which need no other features."""
+        specification = replace(self.specification, **changes)
+        return Structure(specification, self.grid, self.designs, self.features, self.barred)
 
     @property
     def intervals(self) -> int:
@@ -84,6 +103,8 @@ class Structure(Layout):
                 columns |= dict(zip(design.columns, design.matrix(covariates).T, strict=True))
         if timeline and self.specification.earlier_tests:
             columns |= timeline.earlier_columns()
+        if self.barred:
+            columns[OUTSIDE] = self.barred.people(covariates)
         return self._scaled(columns, len(covariates))
 
     def coefficients(self, theta: np.ndarray) -> np.ndarray:
@@ -100,6 +121,7 @@ class Structure(Layout):
             **asdict(self.grid),
             "designs": {key: design.to_dict() for key, design in self.designs.items()},
             "features": [asdict(feature) for feature in self.features],
+            "barred": self.barred and asdict(self.barred),
         }
 
     @classmethod
@@ -109,6 +131,7 @@ class Structure(Layout):
             Grid(stored["intervals"], stored.get("per_interval", 1), stored.get("gap_unit", 1)),
             {key: Design.from_dict(design) for key, design in stored["designs"].items()},
             [Feature(**feature) for feature in stored["features"]],
+            Outside(**stored["barred"]) if stored.get("barred") else None,
         )
 
     def _scaled(self, columns: Mapping[str, np.ndarray], people: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from underdx.cohort.panel import NEGATIVE, UNTESTED, Panel
+from underdx.cohort.panel import ENDED, NEGATIVE, UNTESTED, Panel
 from underdx.cohort.timing import in_widths
 from underdx.hmm.specification import Specification
 
@@ -124,6 +124,12 @@ class Timeline:
         names = "followed", "share", "leaves", "died", "earlier"
         rest = {name: getattr(self, name)[people] for name in names}
         return Timeline(np.ascontiguousarray(self.results[:, people]), **rest)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(3, people): steps at risk, negative tests and diagnoses."""
+        cells = self.results != ENDED, self.results == NEGATIVE, self.results > 0
+        return np.array([each.sum(axis=0, dtype=np.uint16) for each in cells])
 
     @property
     def last(self) -> np.ndarray:

@@ -24,6 +24,12 @@ PROCESSES = {
     "class_size": "the size of a class of attenders",
     "class_testing": "the testing of a class of attenders",
     "class_onset": "the risk of a class of attenders",
+    "shut_out": "the share outside the reference who lack access at entry",
+    "access": "the lack of access",
+    "access_lost": "the chance of losing access",
+    "access_regained": "the chance of regaining access",
+    "missed": "the share of their tests that people without access miss",
+    "missed_late": "the change in that share in late disease",
     "death": "the chance of death without disease",
     "death_ratio": "the odds ratio of death",
 }
@@ -34,6 +40,7 @@ _PARTS = {
     "testing_since_last": "testing that depends on the time since the last test",
     "hazard": "a risk whose trend over time bends",
     "class_onset": "attenders who differ in risk",
+    "access": "people outside the reference who lack access",
     "false_positives": "false positives",
     "overstaging": "tests that overstate the stage",
     "tied": "more testing in early disease",
@@ -78,7 +85,7 @@ def change_words(change: Mapping[str, Any]) -> tuple[str, bool]:
         return f"tests that miss {'later' if later else 'early'} cases", None in value
     if key in ("testing_over_time", "testing_since_last"):
         return _PARTS[key] + ", differently by group" * (value != "1"), True
-    off = {"tied": True, "false_positives": 0, "late_testing": "1"}
+    off = {"tied": True, "false_positives": 0, "late_testing": "1", "access": 1}
     return _PARTS[key], bool(value != off[key] if key in off else value)
 
 

@@ -21,7 +21,8 @@ _HAZARDS = {
 def model_sentences(fit: Settings, stages: Sequence[str]) -> list[str]:
     """For a methods section, after the sentence that cites the paper."""
     model = fit["model"]
-    return [*_choice(fit), *_disease(model), *_testing(model, stages), *_fitting(fit, stages)]
+    testing = _testing(model, stages, fit.get("selection_estimated", False))
+    return [*_choice(fit), *_disease(model), *testing, *_fitting(fit, stages)]
 
 
 def _choice(fit: Settings) -> list[str]:
@@ -70,7 +71,7 @@ def _disease(model: Settings) -> list[str]:
     return [*sentences, "Cases at entry were all in the first stage."]
 
 
-def _testing(model: Settings, stages: Sequence[str]) -> list[str]:
+def _testing(model: Settings, stages: Sequence[str], estimated: bool) -> list[str]:
     late, late_terms = stage_label(model["late_from"]), depended(model["late_testing"])
     if model["prompted"]:
         sentences = [
@@ -95,6 +96,18 @@ def _testing(model: Settings, stages: Sequence[str]) -> list[str]:
         sentences.append(
             f"People fell into {model['classes']} unobserved classes, which differed in how often "
             f"they were tested{' and in their risk of disease' * model['class_onset']}."
+        )
+    if model.get("access", 1) > 1:
+        sentences.append(
+            f"Outside the reference group, people had one of {model['access']} unobserved levels "
+            "of access to tests, which they could lose and regain. Access did not affect disease, "
+            "and the counterfactual gave everybody full access."
+        )
+    if "selection_ratio" in model:
+        source = "Tests that were marked routine gave" if estimated else "We assumed"
+        sentences.append(
+            "Outside the reference group, a test could be likelier to happen if it would be "
+            f"positive. {source} a ratio of {_by_stage(model['selection_ratio'], stages)}."
         )
     if set(model["sensitivity"].values()) == {1}:
         sentences.append("Tests were taken to have perfect sensitivity.")

@@ -158,7 +158,8 @@ def _amounts(chain: Chain) -> np.ndarray:
     at_risk = histories != ENDED
     scale = at_risk / sum(state.sum(axis=1) for state in states)
     tested = [state * chance for state, chance in zip(states, chain.tested_as_seen, strict=True)]
-    positive = scale * sum((t * s).sum(axis=1) for t, s in zip(tested, chain.positive, strict=True))
+    pairs = zip(tested, chain.recorded_positive, strict=True)
+    positive = scale * sum((t * s).sum(axis=1) for t, s in pairs)
     negative = scale * sum(part.sum(axis=1) for part in tested) - positive
     amounts = [at_risk / chain.layout.grid.per_interval]
     for seen, chance in ((histories == NEGATIVE, negative), (histories > 0, positive)):

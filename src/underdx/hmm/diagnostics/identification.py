@@ -17,7 +17,6 @@ from underdx.hmm.model import FittedModel
 from underdx.hmm.priors import unit_effects
 from underdx.hmm.problem import Problem
 from underdx.hmm.rates import HAZARD_CEILING
-from underdx.hmm.structure import Structure
 from underdx.hmm.wording import capitalised, parameter_words
 
 # A standard error of 1 in log odds makes a 95% interval span a factor of 50.
@@ -101,9 +100,7 @@ def _edge(row: Estimate) -> str:
 def _binding_constraint(model: FittedModel, problem: Problem) -> list[Notice]:
     if not (problem.late_floor and problem.late_floor.binds(model.theta)):
         return []
-    old = model.structure
-    relaxed = replace(old.specification, late_constraint=False)
-    structure = Structure(relaxed, old.grid, old.designs, old.features)
+    structure = model.structure.varied(late_constraint=False)
     free = CompiledEngine(replace(problem, structure=structure)).maximise(model.theta, warm=True)
     # An engine's height is less the prior's penalty, and a model's is not.
     cost = max(free.log_likelihood + problem.prior.penalty(free.theta) - model.log_likelihood, 0)

@@ -25,6 +25,7 @@ class CompiledEngine:
         self._extended = problem.structure.specification.extended
         self._tables = Tables.of(problem.structure)
         self._chunks = People.in_chunks(problem)
+        self._selected = _selected(problem)
         # Compile, or load from the cache, before anybody starts a clock.
         self._sum([self._chunks[0]._replace(stop=0)], np.zeros(self._tables.parameters), False)
 
@@ -34,11 +35,13 @@ class CompiledEngine:
 
     def slope(self, theta: np.ndarray, with_products: bool) -> Slope:
         sums, prior = self._sum(self._chunks, theta, with_products), self.problem.prior
-        lower, products = sums[:-1, :-1], None
+        lower, products = np.tril(sums[:-1, :-1]), None
         if with_products:
             products = lower + lower.T - np.diag(lower.diagonal()) + prior.precision
         gradient = sums[-1, :-1] - prior.precision @ (theta - prior.mean)
-        return Slope(float(sums[-1, -1]) - prior.penalty(theta), gradient, products)
+        return Slope(
+            float(sums[-1, -1]) + self._selected - prior.penalty(theta), gradient, products
+        )
 
     def curvature(self, theta: np.ndarray) -> np.ndarray:
         """The outer products of people's gradients, and the prior's precision."""
@@ -74,6 +77,17 @@ class CompiledEngine:
         shares = [chunks[first : first + each] for first in range(0, len(chunks), each)]
         spread = _pool(self.threads).map if self.threads > 1 and len(shares) > 1 else map
         return sum((s for sums in spread(add_up, shares) for s in sums), np.zeros((size, size)))
+
+
+def _selected(problem: Problem) -> float:
+    """The log of the chance that selection kept the recorded tests. No parameter changes it."""
+    layout = problem.structure
+    weights = problem.weights * problem.matrix[layout.outside]
+    return sum(
+        float(np.log(kept) * ((problem.histories == result).sum(axis=0) @ weights))
+        for result, kept in enumerate(layout.kept)
+        if kept < 1
+    )
 
 
 def _pilot_sample(problem: Problem) -> Problem | None:

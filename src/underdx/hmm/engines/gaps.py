@@ -31,7 +31,8 @@ def undiagnosed(
     by_gap = testing.by_gap[:, 0] if layout.gap_effects else np.ones((2, 1))
     odds, least, span = zip(*testing.testing_terms(EVERY_STEP), strict=True)
     moves, chances = zip(*disease.moves(0), *disease.moves(EVERY_STEP), strict=True)
-    rows = [*odds, *least, *span, *(1 - s for s in disease.positive), *kept]
+    missed = [1 - positive for positive in disease.positive_as_tested_by(testing)]
+    rows = [*odds, *least, *span, *missed, *kept]
     rows += [*([2.0] * states if most is None else most), *chances, *by_gap]
     rows += [start, disease.timeline.first_gap(len(by_gap) - 1)]
 

@@ -34,8 +34,12 @@ use_kernel_cache()
 
 RESCALE_EVERY = 16  # steps; no product of this many probabilities underflows
 SOURCE, TARGET, CHANCE = range(3)  # the columns of a `Move`
-TESTING, SCHEDULED, PROMPT, POSITIVE, RESULT, OVERSTAGED, DEATH = range(7)  # and of a `State`
+TESTING, SCHEDULED, PROMPT, POSITIVE, RESULT, OVERSTAGED, DEATH, HIDDEN = range(
+    8
+)  # and of a `State`
 FOLLOWED, LAST, SHARE, DIED = range(4)  # the rows of `People.follow_up`
+# How many steps, states, moves at entry and later moves a set of LANES people needs.
+Span = tuple[int, int, int, int]
 
 
 @njit(inline="always")
@@ -74,7 +78,27 @@ def _seen(work: Work, tables: Tables, result: Lanes, state: int, extended: bool)
     """The derivative of the chance of a result by the chance of a test, in which it is linear."""
     positive = get(work.rate, tables.states[state, POSITIVE])
     seen = positive * _staged(work, tables, result, state, extended)
-    return where(result == UNTESTED, -1.0, where(result == NEGATIVE, 1.0 - positive, seen))
+    seen = where(result == NEGATIVE, 1.0 - positive, seen)
+    if extended and tables.outside:
+        return where(result == UNTESTED, get(work.stopped, state) - 1.0, seen) * _open(
+            work, tables, state
+        )
+    return where(result == UNTESTED, -1.0, seen)
+
+
+@njit(inline="always")
+def _open(work: Work, tables: Tables, state: int) -> Lanes:
+    """The share of tests that a lack of access does not stop."""
+    hidden = tables.states[state, HIDDEN]
+    return spread(1.0) if hidden == ABSENT else 1.0 - get(work.rate, hidden)
+
+
+@njit(inline="always")
+def _stopped_positives(work: Work, tables: Tables, state: int) -> tuple[Lanes, Lanes]:
+    """The share of a state's positive tests that selection stops, and its slope by overstaging."""
+    own = get(work.unkept, tables.states[state, RESULT])
+    more = get(work.unkept, tables.states[state, RESULT] + 1) - own
+    return own + get(work.rate, tables.states[state, OVERSTAGED]) * more, more
 
 
 @njit(inline="always")
@@ -92,14 +116,18 @@ def _alive(work: Work, tables: Tables, t: int, state: int) -> Lanes:
 
 @njit(inline="always")
 def _forward(
-    work: Work, tables: Tables, point: Point, extended: bool, untested: bool
+    work: Work, tables: Tables, point: Point, span: Span, extended: bool, untested: bool
 ) -> tuple[Lanes, Lanes]:
     """The log-likelihood, and what is left of the likelihood after rescaling."""
-    states, logged = len(tables.states), spread(0.0)
-    for state in range(states + 1):
+    (steps, states, entry, later), logged = span, spread(0.0)
+    for state in range(len(tables.states) + 1):
         put(work.state, state, 0.0 if state else 1.0)
-    for t in range(len(point.baseline)):
-        first, stop = (tables.entry, len(tables.moves)) if t else (0, tables.entry)
+    for state in range(states if extended and tables.outside else 0):
+        positive, negative = get(work.rate, tables.states[state, POSITIVE]), get(work.unkept, 0)
+        stopped = _stopped_positives(work, tables, state)[0]
+        put(work.stopped, state, negative + positive * (stopped - negative))
+    for t in range(steps):
+        first, stop = (tables.entry, tables.entry + later) if t else (0, entry)
         for move in range(first, stop):
             here = get(work.state, tables.moves[move, SOURCE])
             chance = _chance(work, point, tables.moves[move, CHANCE], t)
@@ -140,13 +168,20 @@ def _forward(
 
 @njit(inline="always")
 def _backward(
-    work: Work, tables: Tables, point: Point, seed: Lanes, at: int, extended: bool, untested: bool
+    work: Work,
+    tables: Tables,
+    point: Point,
+    span: Span,
+    seed: Lanes,
+    at: int,
+    extended: bool,
+    untested: bool,
 ) -> None:
     """Fill in the slopes from row ``at``, each times ``seed`` times the likelihood."""
-    states, steps, predictors = len(tables.states), len(point.baseline), len(tables.varies)
-    for state in range(states + 1):
+    (steps, states, entry, moves), predictors = span, len(tables.varies)
+    for state in range(len(tables.states) + 1):
         put(work.state, state, seed)
-    for row in range(at, at + predictors + (2 if extended else 1) * steps):
+    for row in range(at, at + predictors + (2 if extended else 1) * len(point.baseline)):
         put(work.slope, row, 0.0)
     for t in range(steps - 1, -1, -1):
         result = spread(UNTESTED) if untested else get(work.result, t)
@@ -156,8 +191,8 @@ def _backward(
                 later *= get(work.rescale, t)
             put(work.state, state, later * get(work.emitted, t * states + state))
             weight = later * get(work.predicted, t * states + state)
-            _emission_slopes(work, tables, result, t, state, weight, at, extended)
-        first, stop = (tables.entry, len(tables.moves)) if t else (0, tables.entry)
+            _emission_slopes(work, tables, result, t, state, states, weight, at, extended)
+        first, stop = (tables.entry, tables.entry + moves) if t else (0, entry)
         for move in range(stop - 1, first - 1, -1):
             predictor = tables.moves[move, CHANCE]
             chance = _chance(work, point, predictor, t)
@@ -180,6 +215,7 @@ def _emission_slopes(
     result: Lanes,
     t: int,
     state: int,
+    states: int,
     weight: Lanes,
     at: int,
     extended: bool,
@@ -190,7 +226,7 @@ def _emission_slopes(
     if not extended:
         _add(work.slope, at + testing, weight * seen * tested * (1.0 - tested))
     else:
-        routine = get(work.routine, t * len(tables.states) + state)
+        routine = get(work.routine, t * states + state)
         usual = _usual(work, tables, routine, state)
         tested = get(work.extra, t) + get(work.rest, t) * usual
         if tables.mortal:
@@ -211,17 +247,27 @@ def _emission_slopes(
             _add(
                 work.slope, at + tables.last_visit[0], by_test * get(work.extra, t) * (1.0 - tested)
             )
+        hidden = tables.states[state, HIDDEN]
+        if hidden != ABSENT:
+            _add(work.slope, at + hidden, 0.0 - by_test * tested * get(work.rate, hidden))
     if tables.estimates_positives:
         predictor = tables.states[state, POSITIVE]
         positive = get(work.rate, predictor)
         sign = where(result == NEGATIVE, -1.0, _staged(work, tables, result, state, extended))
+        if extended and tables.outside:
+            stopped = _stopped_positives(work, tables, state)[0] - get(work.unkept, 0)
+            sign = where(result == UNTESTED, stopped, sign) * _open(work, tables, state)
         _add(work.slope, at + predictor, weight * tested * sign * positive * (1.0 - positive))
     if extended and tables.overstages:
         predictor = tables.states[state, OVERSTAGED]
-        surprise = where(result > tables.states[state, RESULT], 1.0, 0.0) - get(
-            work.rate, predictor
-        )
-        _add(work.slope, at + predictor, where(result > 0, weight * seen * tested * surprise, 0.0))
+        over = get(work.rate, predictor)
+        surprise = where(result > tables.states[state, RESULT], 1.0, 0.0) - over
+        slope = where(result > 0, seen * surprise, 0.0)
+        if tables.outside:
+            more = _stopped_positives(work, tables, state)[1] * _open(work, tables, state)
+            more *= get(work.rate, tables.states[state, POSITIVE]) * over * (1.0 - over)
+            slope = where(result == UNTESTED, more, slope)
+        _add(work.slope, at + predictor, weight * tested * slope)
 
 
 @njit(inline="always")
@@ -250,14 +296,23 @@ def _follow_up(people: People, row: int, person: int) -> Lanes:
 
 
 @njit(inline="always")
-def _read_schedule(work: Work, tables: Tables, people: People, person: int) -> None:
+def _read_barrier(work: Work, tables: Tables, people: People, person: int) -> None:
+    outside = load(people.matrix, tables.outside * len(people.weights) + person)
+    for predictor in tables.gated:
+        put(work.rate, predictor, get(work.rate, predictor) * outside)
+    for result in range(len(tables.unkept)):
+        put(work.unkept, result, tables.unkept[result] * outside)
+
+
+@njit(inline="always")
+def _read_schedule(work: Work, tables: Tables, people: People, person: int, steps: int) -> None:
     """What multiplies the routine odds in each step, and how follow-up ends."""
     last, died = _follow_up(people, LAST, person), _follow_up(people, DIED, person)
     closing = spread(0.0)
     if len(tables.last_visit):
         alive, dying = get(work.rate, tables.last_visit[0]), get(work.rate, tables.last_visit[1])
         closing = where(died > 0.0, dying, alive)
-    for t in range(len(tables.basis)):
+    for t in range(steps):
         share = where(last == t, _follow_up(people, SHARE, person), 1.0)
         extra = where(last == t, closing, 0.0)
         put(work.extra, t, extra)
@@ -269,19 +324,19 @@ def _read_schedule(work: Work, tables: Tables, people: People, person: int) -> N
             t,
             get(work.odds, tables.by_time[t]) if len(tables.by_time) else spread(1.0),
         )
-    for t in range(len(people.gap_effect)):
+    for t in range(min(steps, len(people.gap_effect))):
         for lane in range(LANES):
             effect = people.gap_effect[t, person + lane]
             work.schedule[t * LANES + lane] *= work.odds[effect * LANES + lane]
 
 
 @njit(inline="always")
-def _schedule_slopes(work: Work, tables: Tables, people: People, person: int) -> None:
+def _schedule_slopes(work: Work, tables: Tables, people: People, person: int, steps: int) -> None:
     """From slopes by step to slopes by the effect that applied in it."""
     at = len(tables.varies) + len(tables.basis)
-    for t in range(len(tables.by_time)):
+    for t in range(min(steps, len(tables.by_time))):
         _add(work.slope, tables.by_time[t], get(work.slope, at + t))
-    for t in range(len(people.gap_effect)):
+    for t in range(min(steps, len(people.gap_effect))):
         for lane in range(LANES):
             effect = people.gap_effect[t, person + lane]
             work.slope[effect * LANES + lane] += work.slope[(at + t) * LANES + lane]
@@ -292,7 +347,7 @@ def _schedule_slopes(work: Work, tables: Tables, people: People, person: int) ->
 
 
 @njit(inline="always")
-def _mixture(work: Work, tables: Tables, point: Point, root: Lanes, part: int) -> Lanes:
+def _mixture(work: Work, tables: Tables, point: Point, span: Span, root: Lanes, part: int) -> Lanes:
     """Run each class, then weigh its slopes by the chance that it is the person's."""
     classes, width = len(point.class_shares), len(tables.varies) + 2 * len(tables.basis)
     for predictor in tables.shifted:
@@ -304,9 +359,9 @@ def _mixture(work: Work, tables: Tables, point: Point, root: Lanes, part: int) -
             odds = get(work.unshifted, predictor) * point.class_odds[c, predictor]
             put(work.odds, predictor, odds)
             put(work.rate, predictor, odds / (1.0 + odds))
-        logged, remainder = _forward(work, tables, point, True, False)
+        logged, remainder = _forward(work, tables, point, span, True, False)
         seed = where(remainder > 1e-300, root / remainder, 0.0)
-        _backward(work, tables, point, seed, c * width, True, False)
+        _backward(work, tables, point, span, seed, c * width, True, False)
         put(work.membership, c, logged)
         highest = where(logged > highest, logged, highest)
     for c in range(classes):
@@ -328,9 +383,10 @@ def _mixture(work: Work, tables: Tables, point: Point, root: Lanes, part: int) -
 
 @njit(inline="always")
 def _single(work: Work, tables: Tables, point: Point, root: Lanes, untested: bool) -> Lanes:
-    logged, remainder = _forward(work, tables, point, False, untested)
+    span = len(point.baseline), len(tables.states), tables.entry, len(tables.moves) - tables.entry
+    logged, remainder = _forward(work, tables, point, span, False, untested)
     seed = where(remainder > 1e-300, root / remainder, 0.0)
-    _backward(work, tables, point, seed, 0, False, untested)
+    _backward(work, tables, point, span, seed, 0, False, untested)
     return logged
 
 
@@ -372,13 +428,26 @@ def _finish(
 
 @njit(inline="always")
 def _add_products(scores: np.ndarray, size: int, with_products: bool, sums: np.ndarray) -> None:
-    """Add each row's products with the rows before it, over a tile."""
-    for row in range(0 if with_products else size, size + 1):
+    """Add each row's products with the rows before it, over a tile.
+
+    Four rows share each reading of a column, and so spill a little over the diagonal.
+    """
+    for row in range(size, -1 if with_products else size - 1, -4):
+        second, third, fourth = max(row - 1, 0), max(row - 2, 0), max(row - 3, 0)
         for column in range(min(row + 1, size)):
-            product = spread(0.0)
+            a = b = c = d = spread(0.0)
             for part in range(TILE):
-                product += get(scores, row * TILE + part) * get(scores, column * TILE + part)
-            sums[row, column] += total(product)
+                score = get(scores, column * TILE + part)
+                a += get(scores, row * TILE + part) * score
+                if with_products:
+                    b += get(scores, second * TILE + part) * score
+                    c += get(scores, third * TILE + part) * score
+                    d += get(scores, fourth * TILE + part) * score
+            sums[row, column] += total(a)
+            if with_products:
+                sums[second, column] += total(b) * (row > 0)
+                sums[third, column] += total(c) * (row > 1)
+                sums[fourth, column] += total(d) * (row > 2)
 
 
 # Without Numba's runtime, which would count references to every array in the inner loops.
@@ -416,8 +485,11 @@ def sweep_extended(
         for part in range(TILE):
             person = tile + part * LANES
             root = _begin(work, tables, people, point, person, part)
-            _read_schedule(work, tables, people, person)
-            logged = _mixture(work, tables, point, root, part)
-            _schedule_slopes(work, tables, people, person)
+            needs = people.spans[person // LANES]
+            span = needs[0], needs[1], needs[2], needs[3]
+            _read_barrier(work, tables, people, person)
+            _read_schedule(work, tables, people, person, span[0])
+            logged = _mixture(work, tables, point, span, root, part)
+            _schedule_slopes(work, tables, people, person, span[0])
             _finish(work, tables, people, logged, person, part, sums)
         _add_products(work.scores, tables.parameters, with_products, sums)

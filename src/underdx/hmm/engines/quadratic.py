@@ -10,7 +10,7 @@ def best_step(
 ) -> np.ndarray:
     """Maximise gradient @ step - step @ curvature @ step / 2, with rows @ step >= least."""
     factor, failed = dpotrf(curvature, clean=True)
-    if failed:
+    if failed or not np.isfinite(factor).all():
         raise np.linalg.LinAlgError("The curvature is not positive definite.")
     whiten = dtrtri(factor)[0]
     step = whiten @ (gradient @ whiten)

@@ -6,6 +6,8 @@ from underdx.hmm.engines.coordinates import Coordinates
 from underdx.hmm.engines.quadratic import best_step
 from underdx.hmm.problem import Problem
 
+MOST_FLOORS = 100  # people who set the floor in one step; `inside` lifts it over any others
+
 
 class Region:
     """Where a step may go, in `Coordinates`."""
@@ -48,17 +50,18 @@ class Region:
         )
         rows, least = self._bound_rows, -room * (1.0 if bold else 0.8)
         waiting = self._floor_rows
-        while True:
+        for _ in range(MOST_FLOORS):
             for row in waiting:
                 linear, bound = self._linearised(point, row)
                 rows, least = np.vstack([rows, linear]), np.append(least, bound)
             step = best_step(gradient, curvature, rows, least)
             if self._floor is None:
-                return step
+                break
             new = self._floor.violated(coordinates.theta(self.moved(point, step)))
             if new is None or any((new == row).all() for row in self._floor_rows):
-                return step
+                break
             self._floor_rows, waiting = [*self._floor_rows, new], [new]
+        return step
 
     def _linearised(self, point: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, float]:
         assert self._floor is not None

@@ -22,6 +22,7 @@ NEAR = 5.0  # a promised gain under which the quadratic model is trusted up to a
 STALL, STALLED_GAIN, STALLED_PROMISE = 30, 1e-4, 0.01
 LONGEST_STEP = 1.5
 LEAST_DAMPING = 1e-4  # the curvature of a standard error of 100
+MOST_DAMPINGS = 60  # of one step; each at least quadruples the damping
 MEMORY = 12  # changes in the gradient that are kept
 REFRESH = 2.0  # after a step that promises less, the old outer products still serve
 
@@ -30,6 +31,10 @@ class Slope(NamedTuple):
     log_likelihood: float
     gradient: np.ndarray
     products: np.ndarray | None
+
+    @property
+    def finite(self) -> bool:
+        return all(np.isfinite(part).all() for part in self if part is not None)
 
 
 class Quadratic(NamedTuple):
@@ -65,7 +70,7 @@ def climb(
     secants: list[tuple[np.ndarray, np.ndarray]] = []
     heights: list[float] = []
     damping, promise, converged = 0.0, np.inf, False
-    while np.isfinite(here.log_likelihood) and len(heights) < limit:
+    while here.finite and len(heights) < limit:
         heights.append(here.log_likelihood)
         model = Quadratic(here.gradient, _corrected(products, region.damper, secants))
         try:
@@ -75,12 +80,14 @@ def climb(
             if promise < tolerance or stalled:
                 converged = promise < max(tolerance, STALLED_PROMISE)
                 break
-            while damping > 0 or region.length(step) > LONGEST_STEP:
+            for _ in range(MOST_DAMPINGS * (damping > 0 or region.length(step) > LONGEST_STEP)):
                 damped = model.curvature + damping * region.damper
                 step = region.step(point, model.gradient, damped, promise < NEAR)
                 if region.length(step) <= LONGEST_STEP:
                     break
                 damping = max(4 * damping, _damping_along(step, model.curvature, region.damper))
+            if not region.length(step) <= LONGEST_STEP:
+                raise np.linalg.LinAlgError("No damping gives a short step.")
         except np.linalg.LinAlgError:
             if not secants:
                 break
@@ -91,8 +98,8 @@ def climb(
         step = (moved - point)[region.free]
         expected = max(model.gain(step), 1e-300)
         there = look(moved, expected > REFRESH or len(heights) % MEMORY == 0)
-        achieved = (there.log_likelihood - here.log_likelihood) / expected
-        if expected < NEAR and np.isfinite(there.log_likelihood):
+        achieved = (there.log_likelihood - here.log_likelihood) / expected if there.finite else -1
+        if expected < NEAR and there.finite:
             secants = [*secants[1 - MEMORY :], (step, here.gradient - there.gradient)]
         else:
             secants = []

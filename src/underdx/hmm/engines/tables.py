@@ -27,6 +27,9 @@ class Tables(NamedTuple):
     estimates_positives: bool
     overstages: bool
     mortal: bool
+    outside: int  # the feature, or 0 if there is no barrier
+    gated: np.ndarray
+    unkept: np.ndarray  # by result, and one past the last: the share of tests that selection stops
     by_time: np.ndarray  # the predictor of each step's effect on testing, or empty
     last_visit: np.ndarray
     class_sizes: np.ndarray
@@ -52,6 +55,9 @@ class Tables(NamedTuple):
             estimates_positives=any(layout.predictors[s.positive] for s in layout.states),
             overstages=layout.specification.overstaging,
             mortal=bool(layout.specification.death_ratio),
+            outside=layout.outside,
+            gated=table(layout.gated),
+            unkept=np.append(1 - layout.kept, 0.0),
             by_time=by_time[layout.grid.time_bins] if len(by_time) else by_time,
             last_visit=table(layout.last_visit),
             class_sizes=table(layout.class_sizes),
@@ -74,6 +80,7 @@ class People(NamedTuple):
     weights: np.ndarray
     follow_up: np.ndarray  # rows of followed, last, share and died; empty for the paper's models
     gap_effect: np.ndarray  # (steps, people): the predictor of each gap's effect, or empty
+    spans: np.ndarray  # the kernel's `Span` of each set of LANES people, or empty
     untested: int  # so many people come first who were followed to the horizon without a test
     first: int
     stop: int
@@ -85,12 +92,17 @@ class People(NamedTuple):
         extended = layout.specification.extended
         untested = (problem.histories == UNTESTED).all(axis=0) & present & (not extended)
         order = np.concatenate([np.flatnonzero(untested), np.flatnonzero(present & ~untested)])
+        if extended:  # Alike people share a set of lanes, which then skips what none of them needs.
+            needs = _needs(problem)
+            order = order[np.lexsort(needs[order, :2].T)]
         people = len(order)
         order = np.pad(order, (0, -people % (TILE * LANES)), "edge")
         weights = problem.weights.take(order).astype(np.float64, copy=False)
         weights[people:] = 0
         follow_up, gap_effect = np.empty((0, 0)), np.empty((0, 0), dtype=np.int16)
+        spans = np.empty((0, 4), dtype=np.int64)
         if extended:
+            spans = needs[order].reshape(-1, LANES, 4).max(axis=1).astype(np.int64)
             timeline = problem.timeline.take(order)
             ends = timeline.followed, timeline.last, timeline.share, timeline.died
             follow_up = np.array(ends, dtype=np.float64)
@@ -103,12 +115,23 @@ class People(NamedTuple):
             weights,
             follow_up,
             gap_effect,
+            spans,
         )
         quick, size = int(untested.sum()) // LANES * LANES, EXTENDED_CHUNK if extended else CHUNK
         return [
             cls(*arrays, quick, first, min(first + size, len(order)))
             for first in range(0, len(order), size)
         ]
+
+
+def _needs(problem: Problem) -> np.ndarray:
+    """Each person's `Span`. Nothing is seen after a diagnosis, unless deaths are in the model."""
+    layout, timeline = problem.structure, problem.timeline
+    needs = np.empty((len(problem.weights), 4), dtype=np.int16)
+    needs[:, 0] = timeline.followed if layout.specification.death_ratio else timeline.counts[0]
+    needs[:, 1:] = len(layout.states), len(layout.entry), len(layout.moves)
+    needs[problem.matrix[layout.outside] == 0, 1:] = layout.unbarred
+    return needs
 
 
 class Point(NamedTuple):
@@ -140,6 +163,8 @@ class Work(NamedTuple):
     slope: np.ndarray
     membership: np.ndarray  # by class
     state: np.ndarray  # by state: the forward probabilities, then the backward ones
+    stopped: np.ndarray  # by state: the share of tests that selection stops
+    unkept: np.ndarray  # the same by result
     result: np.ndarray  # by step
     rescale: np.ndarray  # by step
     schedule: np.ndarray  # by step: what multiplies the routine odds of a test
@@ -158,6 +183,7 @@ class Work(NamedTuple):
         steps, predictors = len(tables.basis), len(tables.varies)
         states, classes = len(tables.states), len(tables.class_sizes)
         rows = [predictors] * 3 + [classes * (predictors + 2 * steps), classes, states + 1]
+        rows += [states, len(tables.unkept)]
         rows += [steps] * 6 + [steps * len(tables.moves)] + [steps * states] * 3
         rows.append((tables.parameters + 1) * TILE)
         # Rows start on a cache line, since a vector across two lines costs double.
