@@ -65,6 +65,8 @@ def fit(
     entry_stage: str | int | None = None,
     earlier_tests: bool | None = None,
     onset_stage: str | int | None = None,
+    access: int | None = None,
+    selection_ratio: Estimable | Mapping[str, float] | None = None,
     death_ratio: Estimable | Mapping[str, Estimable] | None = None,
     sensitivity: Estimable | Mapping[str, Estimable] | None = None,
     false_positives: Estimable | None = None,
@@ -177,6 +179,11 @@ def fit(
         Whether negative tests before the start bear on disease at entry. Default: False.
     onset_stage
         Formula of the share of new cases that start past the first stage. Default: 0, none.
+    access
+        Unobserved levels of access to tests outside the reference. Default: 1.
+    selection_ratio
+        How much likelier a test is if it would be positive, outside the reference. Default: from
+        the events that are marked ``routine``, or else 1.
     death_ratio
         Odds of death with disease over those without, overall or by stage. Default: 1.
     sensitivity
