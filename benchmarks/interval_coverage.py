@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import expit
 from tqdm import tqdm
 
+from underdx.api.parts import validate
 from underdx.cohort.incidence import incidence
 from underdx.cohort.panel import ENDED, Panel
 from underdx.cohort.subgroups import subgroups
@@ -20,7 +21,6 @@ from underdx.core.errors import FitError
 from underdx.core.seeds import stream
 from underdx.hmm.fitting import fit
 from underdx.hmm.specification import Specification
-from underdx.prediction.analysis import validate
 from underdx.prediction.metrics import STUDY_METRICS, Ranking
 from underdx.regression.target import Target
 from underdx.simulation.histories import draw_results, draw_states

@@ -8,6 +8,7 @@ import re
 import sys
 import tomllib
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -18,6 +19,7 @@ from packaging.utils import canonicalize_name
 
 from underdx.core.paths import ROOT
 from underdx.core.sources import closure, needs
+from underdx.steps.plan import STEPS
 
 TEMPLATE = """\
 # Written by `make envs`.
@@ -62,9 +64,9 @@ def pins() -> dict[str, str]:
     return {name: exact[name] for name in ranges()}
 
 
-def imported(script: Path) -> set[str]:
-    """The distributions that a script imports, directly or through underdx."""
-    files = closure([script])
+def imported(*starts: Path) -> set[str]:
+    """The distributions that these files import, directly or through underdx."""
+    files = closure(starts)
     libraries = {name for file in files for name in needs(file).libraries}
     names = {
         {"yaml": "pyyaml", "PIL": "pillow", "sklearn": "scikit-learn"}.get(name, name.lower())
@@ -75,7 +77,9 @@ def imported(script: Path) -> set[str]:
         text = b"".join(file.read_bytes() for file in files)
         names |= {name for name, call in LOADED_BY_PANDAS.items() if re.search(call, text)}
     if unpinned := names - pins().keys():
-        raise ValueError(f"{script.name} imports {sorted(unpinned)}. Add that to pyproject.toml.")
+        raise ValueError(
+            f"{starts[-1].name} imports {sorted(unpinned)}. Add that to pyproject.toml."
+        )
     return names
 
 
@@ -91,22 +95,34 @@ def installs(name: str) -> frozenset[str]:
     return frozenset([name]).union(*map(installs, always & pins().keys()))
 
 
-def environments() -> dict[str, str]:
-    """The text of every environment file, by name."""
-    wanted: dict[str, dict[frozenset[str], list[str]]] = defaultdict(lambda: defaultdict(list))
-    learning: dict[str, frozenset[str]] = defaultdict(frozenset)
+def uses() -> Iterator[tuple[str, str, list[Path]]]:
+    """Each rule's environment file, a name for the rule, and the files that its job starts from."""
     for rules in sorted((ROOT / "workflow" / "rules").glob("*.smk")):
         for directives, action in RULE.findall(rules.read_text()):
             script = re.search(r"scripts/\w+\.py", action)
             for name in re.findall(r"envs/(\w+\.yaml)", directives):
-                packages = imported(ROOT / script[0]) if script else set()
-                if not name.startswith("torch"):
-                    packages.discard("torch")  # imported only when the engine asks for it
-                if "scikit-learn" in packages:
-                    packages.remove("scikit-learn")
-                    learning[name] = installs("scikit-learn")
-                needed = frozenset[str]().union(*map(installs, packages))
-                wanted[name][needed].append(script[0] if script else rules.name)
+                yield (
+                    name,
+                    script[0] if script else rules.name,
+                    [ROOT / script[0]] if script else [],
+                )
+    for step in STEPS.values():
+        for name in (step.environment, *["torch"] * step.refits):
+            yield f"{name}.yaml", step.name, [ROOT / "scripts/run_step.py", *step.modules]
+
+
+def environments() -> dict[str, str]:
+    """The text of every environment file, by name."""
+    wanted: dict[str, dict[frozenset[str], list[str]]] = defaultdict(lambda: defaultdict(list))
+    learning: dict[str, frozenset[str]] = defaultdict(frozenset)
+    for name, user, files in uses():
+        packages = imported(*files)
+        if not name.startswith("torch"):
+            packages.discard("torch")  # imported only when the engine asks for it
+        if "scikit-learn" in packages:
+            packages.remove("scikit-learn")
+            learning[name] = installs("scikit-learn")
+        wanted[name][frozenset[str]().union(*map(installs, packages))].append(user)
     clashes = [
         f"{name}: {', '.join(users)} need {' '.join(sorted(needed))}"
         for name, kinds in wanted.items()

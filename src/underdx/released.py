@@ -6,10 +6,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "underdx.cohort.build": "underdx.api.parts",
     "underdx.design": "underdx.regression.design",
     "underdx.errors": "underdx.core.errors",
     "underdx.layout": "underdx.core.paths",
     "underdx.notices": "underdx.core.notices",
+    "underdx.prediction.analysis": "underdx.api.parts",
 }
 
 

@@ -9,7 +9,7 @@ import yaml
 from support.records import study
 from support.workflow import REPOSITORY, run_workflow
 from underdx import cli
-from underdx.cohort.build import build_panel
+from underdx.api.parts import build_panel
 from underdx.cohort.panel import Panel
 from underdx.config.study import resolve_study
 from underdx.core.errors import InputError

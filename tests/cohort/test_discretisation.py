@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from support.records import dropped, read, selected, study
+from underdx.api.parts import build_panel
 from underdx.cohort.accounts import cohort_notices
-from underdx.cohort.build import build_panel
 from underdx.cohort.panel import ENDED, NEGATIVE, UNTESTED
 from underdx.core.errors import InputError
 from underdx.records import model

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest, norm
 
+from underdx.api.parts import build_panel
 from underdx.cohort.accounts import cohort_notices
-from underdx.cohort.build import build_panel
 from underdx.cohort.exclusions import exclusions_table
 from underdx.cohort.selection import Selection, select
 from underdx.cohort.timing import Timing

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from support.records import selected, study
+from underdx.api.parts import build_panel
 from underdx.cohort.accounts import diagnoses_table
-from underdx.cohort.build import build_panel
 from underdx.cohort.discretisation import discretise
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.missing import fill, further_imputations, imputation_count, impute_missing

@@ -54,7 +54,7 @@ def test_panels_are_chosen_or_each_given_an_axis(analysis):
 
 def test_figures_share_one_bootstrap_whatever_happens_to_its_tables(analysis, monkeypatch):
     analysis.validate().tables["calibration"]["observed"] = -1
-    monkeypatch.setattr("underdx.api.analysis.validate", lambda *_: pytest.fail("run again"))
+    monkeypatch.setattr("underdx.steps.run.perform", lambda *_: pytest.fail("run again"))
     ax = analysis.plot("calibration", Figure().subplots())
     assert min(line.get_ydata()[0] for line in ax.lines) >= 0
 

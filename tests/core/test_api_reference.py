@@ -10,12 +10,13 @@ import pytest
 import underdx
 from underdx.api.fitting import _study
 from underdx.config.schema import load_schema
+from underdx.config.settings import Study
 from underdx.hmm import fitting
 from underdx.hmm.model import FittedModel
 from underdx.prediction.scoring import predict
-from underdx.reporting.figures.registry import FIGURES
 from underdx.reporting.tables import read_table
 from underdx.simulation.example import example_frames
+from underdx.steps.plan import STEPS
 
 KEYS = load_schema("study")["properties"] | load_schema("model")["properties"]
 METHODS = inspect.getmembers(underdx.Analysis, inspect.isfunction)
@@ -55,6 +56,20 @@ def test_fit_has_a_keyword_for_each_config_key_with_its_choices_and_default():
             assert re.findall(r"``(\w+)``", words[name]) == list(key["properties"])
 
 
+def test_the_type_of_a_study_has_each_config_key_and_some_step_gets_each():
+    added = {"name", "seed", "threshold", "covariates", "definition", "marked", "fit_reference"}
+    assert Study.__annotations__.keys() - added == load_schema("study")["properties"].keys()
+    used = {key.partition(".")[0] for step in STEPS.values() for key in step.settings}
+    assert Study.__annotations__.keys() ^ used == {
+        "marked",
+        "source",
+        "title",
+        "labels",
+        "name",
+        "definition",
+    }
+
+
 def test_auto_chooses_only_what_was_not_passed():
     model = {"onset": "x", "testing": "x", "structure": "auto", "classes": 2, "hazard": "spline"}
     given = {"model": model, "reference": {"x": 1}, "tied": False, "hazard": "weibull"}
@@ -69,7 +84,3 @@ def test_a_misspelt_keyword_is_told_the_right_one(meant):
     given = {"onset": "x", "testing": "x", "reference": {"x": 1}}
     with pytest.raises(underdx.InputError, match=f"Did you mean '{meant}'"):
         underdx.fit(None, None, **{meant[:-1]: given.pop(meant, 5)}, **given)
-
-
-def test_plot_names_every_figure():
-    assert set(re.findall(r'"(\w+)"', described(underdx.Analysis.plot)["figure"])) == set(FIGURES)

@@ -7,11 +7,11 @@ import statsmodels.api as sm
 
 import underdx
 from support.prediction import cohort, study
+from underdx.api.parts import validate
 from underdx.cohort.imputations import Imputations
 from underdx.core.errors import FitError
 from underdx.hmm.fitting import Refitter, fit, refit_imputations
 from underdx.hmm.specification import Specification
-from underdx.prediction.analysis import validate
 from underdx.prediction.outcomes import Outcomes
 from underdx.simulation.example import example_frames
 

@@ -9,12 +9,12 @@ from scipy.stats import norm
 from sklearn.metrics import roc_auc_score
 
 from support.prediction import cohort, study, train_risk_models, trained
+from underdx.api.parts import validate
 from underdx.core.errors import FitError, InputError
 from underdx.core.seeds import stream
 from underdx.hmm.counterfactual import Imputer
 from underdx.hmm.fitting import Refitter, fit
 from underdx.hmm.specification import Specification
-from underdx.prediction.analysis import validate
 from underdx.prediction.bootstrap import bootstrap
 from underdx.prediction.evaluation import Evaluation
 

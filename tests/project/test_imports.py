@@ -16,6 +16,7 @@ ORDER = [
     "prediction",
     "simulation",
     "reporting",
+    "steps",
     "workflow",
     "api",
     "cli.py",

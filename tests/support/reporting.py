@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from underdx.cohort.build import build_panel
+from underdx.api.parts import build_panel, validate
 from underdx.cohort.panel import Panel
 from underdx.config.saved_models import read_risk_models
 from underdx.config.study import resolve_study
@@ -16,7 +16,6 @@ from underdx.hmm.diagnostics.recovery import COLUMNS
 from underdx.hmm.diagnostics.review import review_fit
 from underdx.hmm.fitting import fit
 from underdx.hmm.specification import Specification
-from underdx.prediction.analysis import validate
 from underdx.records.tables.frames import from_frames
 from underdx.reporting.disclosure.release import release
 from underdx.simulation.example import example_frames

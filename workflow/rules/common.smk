@@ -23,7 +23,6 @@ SESSION.expect(SETTINGS)
 
 STUDIES = SETTINGS["studies"]
 SEED = SETTINGS["seed"]
-THRESHOLD = SETTINGS["disclosure"]["threshold"]
 
 PUBLIC = "results/{study}"
 PRIVATE = "results/private/{study}"
@@ -40,7 +39,7 @@ onsuccess:
 
 def from_study(function):
     """An input or param that depends on the job's study."""
-    return lambda wildcards: function(STUDIES[wildcards.study] | {"seed": SEED})
+    return lambda wildcards: function(STUDIES[wildcards.study])
 
 
 def settings(*keys):
@@ -73,11 +72,6 @@ def needs(step):
         "mem_mb": lambda wildcards, attempt: request(step, SETTINGS, wildcards, attempt)[0],
         "runtime": lambda wildcards, attempt: request(step, SETTINGS, wildcards, attempt)[1],
     }
-
-
-def by_engine(**environments):
-    """The conda environment for the engine of the job's study. Only torch's holds PyTorch."""
-    return from_study(lambda study: environments[study["model"]["engine"]])
 
 
 wildcard_constraints:

@@ -9,8 +9,7 @@ for plot in plots(STUDIES):
         name:
             plot.name
         input:
-            **{name: f"{PUBLIC}/tables/{table}.csv" for name, table in plot.tables.items()},
-            provenance=f"{PUBLIC}/provenance.json",
+            **files_of([f"shared_{name}" for name in (*plot.tables, "provenance")]),
         output:
             png=[shown_figure(*each) for each in plot.figures],
             pdf=[figure_path(*each, "pdf") for each in plot.figures],
@@ -35,12 +34,10 @@ for plot in plots(STUDIES):
 rule write_report:
     """Write the study's report, and its tables for a manuscript."""
     input:
-        tables=[f"{PUBLIC}/tables/{name}.csv" for name in RELEASED_TABLES],
-        fit=f"{PUBLIC}/fit.json",
-        provenance=f"{PUBLIC}/provenance.json",
+        **files_of(SHARED),
         figures=lambda wildcards: study_figures(wildcards.study, "png"),
     output:
-        page=shown(f"{PUBLIC}/report.html", "report", "Finding"),
+        page=shown(f"{PUBLIC}/report.html", "The finding, its warnings and its methods.", "Finding"),
         manuscript=f"{PUBLIC}/tables.html",
     log:
         f"{PRIVATE}/logs/write_report.log",
@@ -50,7 +47,6 @@ rule write_report:
         **needs("write_report"),
     params:
         study=described_settings,
-        seed=SEED,
         versions=versions,
         code=code("write_report"),
     script:

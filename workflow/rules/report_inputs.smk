@@ -8,7 +8,9 @@ def figure_path(figure, attribute, suffix):
 
 
 def shown_figure(figure, attribute):
-    return shown(figure_path(figure, attribute, "png"), figure, FIGURES[figure].section)
+    return shown(
+        figure_path(figure, attribute, "png"), FIGURES[figure].caption, FIGURES[figure].section
+    )
 
 
 def study_figures(study, suffix):
@@ -18,9 +20,8 @@ def study_figures(study, suffix):
 
 def study_outputs(study):
     """Snakemake remakes a deleted file only if it is asked for, so this lists them all."""
-    names = ["report.html", "tables.html", "fit.json", "risk_models.json", "provenance.json"]
-    names += [f"tables/{name}.csv" for name in RELEASED_TABLES]
-    paths = [f"{PUBLIC.format(study=study)}/{name}" for name in names]
+    paths = [f"{PUBLIC}/report.html", f"{PUBLIC}/tables.html", *files_of(SHARED).values()]
+    paths = [path.format(study=study) for path in paths]
     return [*paths, *study_figures(study, "png"), *study_figures(study, "pdf")]
 
 

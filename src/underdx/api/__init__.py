@@ -2,6 +2,6 @@
 
 from underdx.api.analysis import Analysis, DiagnosticWarning
 from underdx.api.fitting import fit
-from underdx.prediction.analysis import Validation
+from underdx.api.validation import Validation
 
 __all__ = ["Analysis", "DiagnosticWarning", "Validation", "fit"]

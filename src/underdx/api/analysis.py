@@ -2,44 +2,40 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from underdx.cohort.build import Cohort
+from underdx.api.parts import cohort_of
+from underdx.api.validation import Validation
+from underdx.cohort.cohort import Cohort
 from underdx.cohort.imputations import Imputations
-from underdx.cohort.panel import ENDED, Panel
+from underdx.cohort.panel import ENDED
 from underdx.cohort.subgroups import level_label
+from underdx.config.settings import Study
 from underdx.config.study import resolve_study
 from underdx.core.errors import InputError
 from underdx.core.notebook import as_html
-from underdx.core.notices import Notice
-from underdx.hmm.counterfactual import Imputation, Imputer, outcome_stream
-from underdx.hmm.diagnostics.overlap import overlap
-from underdx.hmm.diagnostics.recovery import recovery
-from underdx.hmm.diagnostics.robustness import (
-    Correction,
-    progression_profile,
-    sensitivity_analysis,
-    structure_table,
-)
+from underdx.core.notices import Notice, ranked
 from underdx.hmm.model import FittedModel
 from underdx.hmm.person import Person, follow
 from underdx.hmm.prevalence import stage_chances
-from underdx.prediction.analysis import Validation, plain_incidence, validate
+from underdx.prediction.incidence import plain_incidence
 from underdx.prediction.learners import weight_keyword
 from underdx.prediction.outcomes import Outcomes
+from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.figures.registry import FIGURES
+from underdx.steps.plan import MAKERS, STEPS
+from underdx.steps.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Result = TypeVar("Result")
 
 
 class DiagnosticWarning(UserWarning):
@@ -70,7 +66,7 @@ class Analysis:
         The model of each imputation of missing values, by its number.
     """
 
-    study: Mapping[str, Any]
+    study: Study
     seed: int
     cohort: Cohort
     model: FittedModel
@@ -79,7 +75,20 @@ class Analysis:
     ids: np.ndarray
     imputations: Imputations = field(default_factory=Imputations)
     refits: Mapping[int, FittedModel] = field(default_factory=dict)
-    _kept: dict[tuple[str, str], Any] = field(default_factory=dict, init=False, compare=False)
+    _runs: list[Run] = field(
+        default_factory=list, init=False, compare=False
+    )  # one, once it is made
+
+    @classmethod
+    def _of(cls, run: Run, ids: np.ndarray) -> Analysis:
+        """The run up to the corrected outcome, whose warnings are about the reference group."""
+        # A run of an earlier release lacks the newer tables.
+        run.get("notices_diagnostics"), run.get("notices_counterfactual")
+        tables = {n: run.table(n) for n in STEPS["diagnose_fit"].tables if n in run.values}
+        study, fitted = run.study, (run.model, tables, run.notices, ids)
+        analysis = cls(study, study["seed"], cohort_of(run), *fitted, run.imputations, run.refits)
+        analysis._runs.append(run)
+        return analysis
 
     def __repr__(self) -> str:
         return (
@@ -98,8 +107,25 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        """The sentences that `underdx.fit` raised about the cohort and the fit."""
-        return [notice.sentence() for notice in self.notices]
+        """The warnings of every step that has run so far, the gravest first."""
+        return [notice.sentence() for notice in ranked(self.notices)]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Give one of the workflow's tables, exact. Its step runs if it has not run yet.
+
+        Parameters
+        ----------
+        name
+            The name of the table's file without ``.csv``, such as ``"performance"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table, as it is under ``results/private``.
+        """
+        if name not in TABLES:
+            raise InputError(f"There is no table '{name}'. Use one of {', '.join(sorted(TABLES))}.")
+        return self._ask(name).table(name).copy()
 
     def summary(self) -> pd.DataFrame:
         """List the model's parameters.
@@ -124,8 +150,7 @@ class Analysis:
             ``recorded`` and ``corrected`` incidence by the horizon, their ``ratio``, and the share
             of diagnoses that is ``missed``. `validate` adds intervals to the same estimates.
         """
-        by = self.study["subgroups"]
-        return self._once("incidence", lambda: plain_incidence(self._outcomes(self.study), by))
+        return plain_incidence(self._outcomes, self.study["subgroups"])
 
     def impute(
         self,
@@ -137,7 +162,8 @@ class Analysis:
         Parameters
         ----------
         reference
-            Another reference group than the study's. Nothing is refitted.
+            Another reference group than the study's. The result is that of a study with this
+            reference. Under auto the model is fitted again, as the reference guides its choice.
         imputation
             Another method than the study's.
 
@@ -149,16 +175,9 @@ class Analysis:
             (``outcome``), ``weight``, ``followed_months`` and ``died``. Use ``weight`` in every
             mean and model: it makes up for the people who left early.
         """
-        reference = reference or self.study["reference"]
-        method = imputation or self.study["imputation"]
-        changed = {"model": self.study["model"], "reference": reference, "imputation": method}
-        resolve_study(changed)
-        imputer = Imputer(self.model, self.cohort.panel, reference, method)
-        imputed = imputer.impute(outcome_stream(self.seed))
-        warn(overlap(imputer, imputed, reference)[1])
-        return (
-            self._outcomes({**self.study, **changed}, imputed).table(self.seed).assign(id=self.ids)
-        )
+        changed = {"reference": reference, "imputation": imputation}
+        run = self._ask("outcomes", **{key: value for key, value in changed.items() if value})
+        return run.outcomes.assign(id=self.ids)
 
     def training_set(self) -> pd.DataFrame:
         """Give the rows on which to train a classifier of your own.
@@ -169,7 +188,7 @@ class Analysis:
             ``id``, the covariates, ``imputation``, ``outcome`` and ``weight``. A person is a case
             and a non-case in every imputation, so split by ``id``, never by row.
         """
-        outcomes, parts = self._outcomes(self.study), []
+        outcomes, parts = self._outcomes, []
         if taken := {"imputation", "outcome", "weight"} & set(self.cohort.panel.covariates):
             raise InputError(
                 f"The training set has a column '{min(taken)}' of its own. Rename that covariate, "
@@ -222,18 +241,8 @@ class Analysis:
         Validation
             The risk models, and the tables of their performance and of incidence.
         """
-        study = dict(self.study)
-        if learner is not None:
-            given = {key: study[key] for key in ("model", "reference")} | {"learner": learner}
-            study["learner"] = resolve_with_learner(given)["learner"]
-
-        def run() -> Validation:
-            outcomes, pooled = self._outcomes(study), self.tables["information"]
-            return validate(self.model, outcomes.panel, study, self.seed, None, outcomes, pooled)
-
-        found = self._once("validation", run) if learner is None else run()
-        warn(found.notices)
-        return found
+        changed = {} if learner is None else {"learner": learner}
+        return deepcopy(Validation._of(self._ask("performance", **changed)))
 
     def profile(self) -> pd.DataFrame:
         """Refit the model with the rate of progression held at a range of values.
@@ -244,10 +253,7 @@ class Analysis:
             For each ``progression``: the ``log_likelihood``, the ``deviance`` from the best fit,
             and the ``corrected`` incidence of each ``group``.
         """
-        error = self.summary().loc["progression", "standard_error"]
-        table, notices = self._once("profile", lambda: progression_profile(*self._refitting, error))
-        warn(notices)
-        return table
+        return self.table("profile")
 
     def sensitivity(self) -> pd.DataFrame:
         """Refit the model under each assumption of the study's ``sensitivity_analysis``.
@@ -258,10 +264,7 @@ class Analysis:
             For each ``test_sensitivity``, ``progression_ratio`` and ``death_ratio``: whether the
             refit ``converged``, and the ``recorded`` and ``corrected`` incidence of each ``group``.
         """
-        grid = self.study["sensitivity_analysis"]
-        table, notices = self._once("grid", lambda: sensitivity_analysis(*self._refitting, grid))
-        warn(notices)
-        return table
+        return self.table("sensitivity")
 
     def structures(self) -> pd.DataFrame:
         """List the structures of the model that auto found plausible.
@@ -272,7 +275,7 @@ class Analysis:
             Each one's ``description``, its ``weight`` in the average, and the ``corrected``
             incidence that it alone gives in each ``group``.
         """
-        return structure_table(*self._refitting)
+        return self.table("structures")
 
     def recovery(self, threads: int = 1) -> pd.DataFrame:
         """Check the correction by hiding tests of the best-tested people, and refitting.
@@ -288,9 +291,8 @@ class Analysis:
             For each ``group``, the ``ratio`` of its real diagnoses to the corrected ones, with a
             95% interval (``lower``, ``upper``). The ideal is 1.
         """
-        table, notices = recovery(self.model, self.cohort.panel, self.study, self.seed, threads)
-        warn(notices)
-        return table
+        self._run.values["threads"] = threads
+        return self.table("recovery")
 
     def plot(
         self,
@@ -309,9 +311,7 @@ class Analysis:
         Parameters
         ----------
         figure
-            ``"incidence"``, ``"prevalence"``, ``"goodness_of_fit"``, ``"profile"``,
-            ``"sensitivity"``, ``"calibration"``, ``"smooth_calibration"``, ``"decision_curves"``,
-            ``"instability"`` or ``"held_out"``.
+            The name of its file, such as ``"incidence"``, ``"prevalence"`` or ``"calibration"``.
         ax
             A matplotlib axis for each panel, or one axis for one panel. They keep their style and
             get no small print. The default is a new figure, as in the report.
@@ -338,12 +338,8 @@ class Analysis:
             raise InputError(f"The figure '{figure}' is not drawn by subgroup. Leave out `by`.")
         if by not in (None, *self.study["subgroups"]):
             raise InputError(f"by is '{by}', which is not in subgroups. Add it there, in `fit`.")
-        if name in self.tables:
-            table = self.tables[name]
-        elif name in ("profile", "sensitivity"):
-            table = getattr(self, name)()
-        else:
-            table = (validation or self.validate()).tables[name]
+        theirs = validation is not None and name in validation.tables
+        table = validation.tables[name] if validation and theirs else self.table(name)
         return drawn(lambda sheet: draw_figure(sheet, figure, table, self.study, by), ax, panel)
 
     def plot_person(self, id: str | int, ax: Axes | None = None) -> Axes:
@@ -391,37 +387,51 @@ class Analysis:
                 f"Nobody in the cohort has the id '{id}'. It is not in the people table, or that "
                 "person was excluded, for a reason that `cohort.flow` lists. `ids` has the rest."
             )
-        return follow(rows[0], self.cohort, self._models, self.imputations, self.study)
+        return follow(rows[0], self.cohort, self._run.refits, self.imputations, self.study)
 
     @property
-    def _models(self) -> dict[int, FittedModel]:
-        return {**self.refits, 1: self.model}
-
-    def _outcomes(self, study: Mapping[str, Any], first: Imputation | None = None) -> Outcomes:
-        panel = self.cohort.panel
-        return Outcomes.impute(self._models, panel, self.imputations, study, self.seed, first)
+    def _outcomes(self) -> Outcomes:
+        return Outcomes(self.cohort.panel, self.imputations, self._run.by_imputation)
 
     @property
-    def _refitting(self) -> tuple[FittedModel, Panel, Correction]:
-        keys = ("reference", "imputation", "subgroups", "censoring")
-        correction = Correction(**{key: self.study[key] for key in keys}, seed=self.seed)
-        return self.model, self.cohort.panel, correction
+    def _run(self) -> Run:
+        """Under today's settings, as a caller may have changed `study`."""
+        if not self._runs:  # built by hand, or by `dataclasses.replace`
+            given = {"panel": self.cohort.panel, "imputations": self.imputations, **self.tables}
+            given |= {"model": self.model, "refits": {**self.refits, 1: self.model}}
+            given |= {"selection": self.cohort.selection, "notices_cohort": list(self.notices)}
+            self._runs.append(Run(self.study | {"seed": self.seed}, given))
+        self._runs[0] = self._runs[0].under(self.study | {"seed": self.seed})
+        return self._runs[0]
 
-    def _once(self, step: str, compute: Callable[[], Result]) -> Result:
-        """A slow step's result under today's settings, as a copy that the caller may change."""
-        if (key := (step, repr(self.study))) not in self._kept:
-            self._kept[key] = compute()
-        return deepcopy(self._kept[key])
+    def _ask(self, name: str, **changes: Any) -> Run:
+        """A run that has the product. It warns of that step's doubts, and of any that are new."""
+        run = self._run
+        if changes:
+            given = {"model": self.study["model"], "reference": self.study["reference"]} | changes
+            checked: Mapping[str, Any] = resolve_with_learner(given)
+            run = run.under({**run.study, **{key: checked[key] for key in changes}})
+        run.get(name)
+        own = run.values.get(f"notices_{MAKERS[name].notices}", ())
+        doubts = [notice for notice in run.notices if notice in own or notice not in self.notices]
+        if not changes:
+            self.notices[:] = run.notices
+        warn(doubts)
+        return run
 
 
-def resolve_with_learner(settings: dict[str, Any]) -> dict[str, Any]:
+def resolve_with_learner(settings: dict[str, Any], **run: Any) -> Study:
     """The resolved study. Its ``learner`` may be a classifier, which no config can hold."""
-    if isinstance(settings.get("learner", ""), str):
-        return resolve_study(settings)
-    weight_keyword(settings["learner"])
-    return resolve_study(settings | {"learner": "logistic"}) | {"learner": settings["learner"]}
+    if isinstance(learner := settings.get("learner", "logistic"), str):
+        return resolve_study(settings, **run)
+    weight_keyword(learner)
+    return resolve_study(settings | {"learner": "logistic"}, **run) | {"learner": learner}
 
 
 def warn(notices: Iterable[Notice]) -> None:
+    """From the caller's own line, however deep in the API this is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
     for notice in notices:
-        warnings.warn(notice.sentence(), DiagnosticWarning, stacklevel=3)
+        warnings.warn(notice.sentence(), DiagnosticWarning, stacklevel=level)

@@ -4,19 +4,16 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from underdx.api.analysis import Analysis, resolve_with_learner, warn
-from underdx.cohort.build import build_panel
-from underdx.cohort.missing import further_imputations
 from underdx.config.schema import load_schema
-from underdx.hmm import fitting
-from underdx.hmm.diagnostics.review import review_fit
+from underdx.config.settings import Study
 from underdx.hmm.reference import at_reference
-from underdx.hmm.specification import Specification
-from underdx.records.tables.frames import from_frames
-from underdx.regression.pooling import pool_information
+from underdx.records.definition import describe
+from underdx.records.reading.table import as_frame
+from underdx.records.tables.frames import frame_source, from_frames, own_ids
+from underdx.steps.run import Run
 
 Estimable = float | Literal["estimate"]
 
@@ -236,25 +233,18 @@ def fit(
         If the fit does not converge.
     """
     study = _study({key: value for key, value in locals().items() if value is not None})
-    cohort = build_panel(from_frames(people, events, study, source), study, seed)
-    panel = cohort.panel
-    at_reference(panel.covariates, study["reference"])  # fail before the fit, not after it
-    specification = Specification.from_settings(study["model"], panel.stages)
-    fitted = fitting.fit(panel, specification, threads=threads, reference=study["reference"])
-    tables, notices = review_fit(
-        fitted, panel, study["subgroups"], study["washout_months"], threads
-    )
-    imputations = further_imputations(cohort.selection, study, seed)
-    refits = fitting.refit_imputations(fitted, panel, imputations)
-    parameters = [refit.parameters() for refit in refits.values()]
-    tables["information"] = pool_information(tables["information"], parameters)
-    notices = cohort.notices + notices
-    warn(notices)
-    ids = _own_ids(people, source, panel.ids)
-    return Analysis(study, seed, cohort, fitted, tables, notices, ids, imputations, refits)
+    people = as_frame(people, "The people table")
+    records = from_frames(people, events, study, source)
+    study["definition"] = describe(frame_source(source))
+    study["marked"] = "routine" in records.events
+    run = Run(study, {"records": records, "threads": threads})
+    at_reference(run.panel.covariates, study["reference"])  # fail before the fit, not after it
+    analysis = Analysis._of(run, own_ids(people, source, run.panel.ids))
+    warn(analysis.notices)
+    return analysis
 
 
-def _study(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def _study(arguments: Mapping[str, Any]) -> Study:
     """A misspelt keyword goes where its nearest key is, so that the schema's error names that."""
     study: dict[str, Any] = {"model": dict(arguments.get("model", {}))}
     homes = dict.fromkeys(load_schema("study")["properties"].keys() - {"model", "source"}, study)
@@ -265,13 +255,4 @@ def _study(arguments: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in arguments["misspelt"].items():
         nearest = get_close_matches(key, homes, n=1)
         (homes[nearest[0]] if nearest else study)[key] = value
-    return resolve_with_learner(study)
-
-
-def _own_ids(people: pd.DataFrame, source: Mapping[str, Any] | None, ids: np.ndarray) -> np.ndarray:
-    """Ids are text inside underdx. Numbers go back as numbers, so that a merge works."""
-    wanted = (source or {}).get("columns", {}).get("id", "id").strip().casefold()
-    for name, kind in people.dtypes.items():
-        if str(name).strip().casefold() == wanted and pd.api.types.is_numeric_dtype(kind):
-            return pd.to_numeric(pd.Series(ids)).astype(kind).to_numpy()
-    return ids
+    return resolve_with_learner(study, seed=arguments.get("seed", 1))

@@ -84,7 +84,8 @@ def resolve(given: Mapping[str, Any], overrides: Mapping[str, Any] | None = None
             )
         if "source" not in study:
             raise InputError(f"Config key studies.{name}: 'source' is missing. Add it.")
-        config["studies"][name] = resolve_study(study, f"studies.{name}")
+        run = {"name": name, "seed": config["seed"], "threshold": config["disclosure"]["threshold"]}
+        config["studies"][name] = resolve_study(study, f"studies.{name}", **run)
     return config
 
 

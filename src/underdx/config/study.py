@@ -1,10 +1,12 @@
 """One study's settings, with the defaults and checks that span several keys."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
+from underdx.config.marks import may_mark_routine
 from underdx.config.saved_models import saved_columns
 from underdx.config.schema import Settings, checked
+from underdx.config.settings import Study
 from underdx.core import limits
 from underdx.core.errors import InputError
 from underdx.regression.formulas import variables
@@ -23,12 +25,15 @@ MODEL_FORMULAS = (
 )
 
 
-def resolve_study(given: Mapping[str, Any], where: str = "") -> Settings:
-    """One study with every default filled in, and ``stages`` as ``[{name, results}]``."""
-    study = checked(given, "study", where)
+def resolve_study(given: Mapping[str, Any], where: str = "", **run: Any) -> Study:
+    """One study with every default filled in. ``run`` may give its name, seed and threshold."""
+    defaults = checked({}, "config", "")
+    run = {"seed": defaults["seed"], "threshold": defaults["disclosure"]["threshold"]} | run
+    study = checked(given, "study", where) | run
     prefix = f"{where}." if where else ""
     if source := study.get("source"):
         study["source"] = checked(source, f"source_{source['kind']}", f"{prefix}source")
+        study["marked"] = may_mark_routine(study["source"])
     study["stages"] = _stages(study["stages"], f"{prefix}stages")
     model = study["model"]
     study.setdefault("predictors", model["onset"])
@@ -52,7 +57,7 @@ def resolve_study(given: Mapping[str, Any], where: str = "") -> Settings:
     grid.setdefault("attribute", next(iter(study["reference"])))
     key = f"{prefix}sensitivity_analysis.attribute"
     _require([grid["attribute"]], list(study["reference"]), key, "reference")
-    return study
+    return cast(Study, study)
 
 
 def columns_used(study: Mapping[str, Any]) -> list[str]:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 StrPath = str | os.PathLike[str]
 
+# Labels that could be mistaken for numbers or for missing values, such as 007 and NA.
+TEXT_COLUMNS = ("group", "level", "stage", "result", "variable", "term", "column", "parameter")
+
 
 @contextmanager
 def atomic(path: StrPath) -> Iterator[Path]:
@@ -65,6 +68,17 @@ def read_csv(path: StrPath, text: Iterable[str] = ()) -> pd.DataFrame:
     for name in table.select_dtypes("object"):
         table[name] = table[name].map(lambda v: v.removeprefix("'") if isinstance(v, str) else v)
     return table
+
+
+def read_labelled(path: StrPath) -> pd.DataFrame:
+    """One of a study's tables."""
+    return read_csv(path, TEXT_COLUMNS)
+
+
+def read_parquet(path: StrPath) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.read_parquet(path)
 
 
 def _as_text(value: object) -> object:

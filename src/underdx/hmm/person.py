@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from underdx.cohort.build import Cohort
+from underdx.cohort.cohort import Cohort
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import ENDED, NEGATIVE, Panel
 from underdx.cohort.timing import in_widths

@@ -18,6 +18,7 @@ from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import subgroups
 from underdx.core.errors import InputError
 from underdx.core.notices import Notice
+from underdx.core.storage import StrPath
 from underdx.prediction.curves import Curves
 from underdx.prediction.external import external_risks
 from underdx.prediction.instability import Instability
@@ -85,19 +86,6 @@ class Evaluation:
                 self.curves[name].append(Curves(risk, mask, bins, self.thresholds))
         self.levels = levels_of(panel, study)
         self._held_out = self._rank_held_out()
-
-    @classmethod
-    def load(
-        cls, files: Mapping[str, Any], study: Mapping[str, Any], first_only: bool = False
-    ) -> tuple[Evaluation, Outcomes]:
-        """From a rule's inputs: panel, both files of models, outcomes and, if known, truth."""
-        panel, truth = Panel.load(files["panel"]), None
-        if files.get("truth"):
-            truth = true_intervals(pd.read_parquet(files["truth"], dtype_backend="pyarrow"), panel)
-        outcomes = Outcomes.load(files, panel, first_only)
-        del panel
-        training = Training.load(files["risk_models"], files["validation_models"])
-        return cls(outcomes.panel, training, outcomes.by_number[1], study, truth), outcomes
 
     def weighted(
         self, imputed: np.ndarray, expected: np.ndarray, resample: np.ndarray | None = None
@@ -196,6 +184,18 @@ class Evaluation:
                     log_odds[rows] = models[name].log_odds(self.matrix[rows])
             found[name] = Ranking(log_odds, usable)
         return found
+
+
+def read_truth(path: StrPath | None = None) -> pd.DataFrame | None:
+    return pd.read_parquet(path, dtype_backend="pyarrow") if path else None
+
+
+def known_outcomes(
+    outcomes: Outcomes, truth: pd.DataFrame | None
+) -> tuple[Outcomes, np.ndarray | None]:
+    """The outcomes without their ids, and the true ones in the same order if they are known."""
+    known = None if truth is None else true_intervals(truth, outcomes.panel)
+    return outcomes.without_ids(), known
 
 
 def true_intervals(truth: pd.DataFrame, panel: Panel) -> np.ndarray:

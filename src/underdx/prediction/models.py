@@ -84,12 +84,15 @@ class RiskModels:
                 found.append(Notice("separation", text))
         return found
 
+    def stored(self) -> dict[str, Any]:
+        models = stored_models(self.models, self.design)
+        return {**self.about, "models": models, "design": self.design.to_dict()}
+
     def save(self, path: StrPath) -> None:
         """Regressions are written as version 1, which every release reads."""
-        models = stored_models(self.models, self.design)
-        version = RISK_MODELS_VERSION if any("trees" in model for model in models.values()) else 1
-        content = {**self.about, "models": models, "design": self.design.to_dict()}
-        write_json(path, "risk_models", content, version)
+        content = self.stored()
+        trees = any("trees" in model for model in content["models"].values())
+        write_json(path, "risk_models", content, RISK_MODELS_VERSION if trees else 1)
 
     @classmethod
     def load(cls, path: StrPath) -> RiskModels:

@@ -88,23 +88,28 @@ class Outcomes:
             }
         )
 
-    def save(self, folder: StrPath) -> None:
-        for number, outcome in self.by_number.items():
-            table = pd.DataFrame({name: getattr(outcome, name) for name in _PER_PERSON})
-            write_parquet(Path(folder) / f"{number}.parquet", table)
-        parameters = {str(number): each.parameters for number, each in self.by_number.items()}
-        write_json(Path(folder) / "parameters.json", "outcomes", parameters)
-
-    @classmethod
-    def load(cls, files: Mapping[str, Any], panel: Panel, first_only: bool = False) -> Outcomes:
-        """From a rule's inputs: outcomes and, unless ``first_only``, completed."""
-        folder, found = Path(files["outcomes"]), {}
-        for number, parameters in read_json(folder / "parameters.json", "outcomes").items():
-            if number == "1" or not first_only:
-                table = pd.read_parquet(folder / f"{number}.parquet")
-                found[int(number)] = Outcome(parameters, *table[[*_PER_PERSON]].to_numpy().T)
-        imputations = Imputations() if first_only else Imputations.load(files["completed"])
-        # Ids and the readers' buffers are not needed again, and hold hundreds of bytes a person.
-        panel = replace(panel, ids=np.arange(len(panel)))
+    def without_ids(self) -> Outcomes:
+        """Ids and the readers' buffers hold hundreds of bytes a person. No model needs them."""
         pa.default_memory_pool().release_unused()
-        return cls(panel, imputations, found)
+        return replace(self, panel=replace(self.panel, ids=np.arange(len(self.panel))))
+
+
+def save_outcomes(folder: StrPath, by_number: Mapping[int, Outcome]) -> None:
+    for number, outcome in by_number.items():
+        table = pd.DataFrame({name: getattr(outcome, name) for name in _PER_PERSON})
+        write_parquet(Path(folder) / f"{number}.parquet", table)
+    parameters = {str(number): each.parameters for number, each in by_number.items()}
+    write_json(Path(folder) / "parameters.json", "outcomes", parameters)
+
+
+def load_outcomes(folder: StrPath, first_only: bool = False) -> dict[int, Outcome]:
+    found = {}
+    for number, parameters in read_json(Path(folder) / "parameters.json", "outcomes").items():
+        if number == "1" or not first_only:
+            table = pd.read_parquet(Path(folder) / f"{number}.parquet")
+            found[int(number)] = Outcome(parameters, *table[[*_PER_PERSON]].to_numpy().T)
+    return found
+
+
+def load_first_outcome(folder: StrPath) -> dict[int, Outcome]:
+    return load_outcomes(folder, first_only=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -66,3 +67,9 @@ class Resamples:
                 "folder under results/private and run again."
             )
         return found
+
+
+def load_blocks(*paths: StrPath) -> Resamples:
+    """From files such as 1-25.json and 26-50.json, which must leave no gap."""
+    lasts = (int(Path(path).stem.partition("-")[2]) for path in paths)
+    return Resamples.load(paths, max(lasts, default=0))

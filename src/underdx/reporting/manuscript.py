@@ -1,55 +1,67 @@
 """The released tables of the cohort and its model, in the words and digits of a manuscript."""
 
+import math
 from collections.abc import Mapping
+from pkgutil import resolve_name
 
 import pandas as pd
 
+from underdx.cohort.subgroups import level_label
 from underdx.hmm.wording import capitalised, parameter_words
-from underdx.reporting.labels import Labels, group_label, stage_label, term_label
+from underdx.reporting.disclosure.declarations import TABLES, Table
+from underdx.reporting.labels import Labels, group_label, model_label, stage_label, term_label
 from underdx.reporting.numbers import alone, fixed, number, percent, share, with_interval
 from underdx.reporting.tables import Captioned
 
 HIDDEN = "withheld"
-MISSED = (
-    "Tests are counted up to a diagnosis. Missed is 1 - recorded / corrected. The correction only "
-    "adds diagnoses, so an interval above 0 is no test of significance. A group's figures also "
-    "reflect its mix of other covariates, such as age."
-)
 
 
-def study_tables(tables: Mapping[str, pd.DataFrame], labels: Labels) -> dict[str, Captioned]:
-    """The tables of the cohort and its model that a manuscript would print, by name."""
-    parameters, rounding = tables["hmm_parameters"], rounding_note(tables["baseline"])
-    source = "bootstrap" if (parameters["interval"] == "bootstrap").any() else "information matrix"
+def declared_tables(tables: Mapping[str, pd.DataFrame], labels: Labels) -> dict[str, Captioned]:
+    """The tables whose declarations say how to print them, unless they come out empty."""
+    resampled = "bootstrap" in set(tables["hmm_parameters"]["interval"])
     imputed = ["Covariates are described after imputation of their missing values."]
-    return {
-        "incidence": (
-            "Recorded and corrected incidence by the horizon (95% interval).",
-            incidence_table(tables["incidence"], labels),
-            [MISSED, *rounding],
-        ),
-        "baseline": (
-            "Baseline characteristics and recorded diagnoses.",
-            baseline_table(tables["baseline"], labels),
-            imputed * (not tables["missing_values"]["missing"].eq(0).all()) + rounding,
-        ),
-        "hmm_parameters": (
-            "Parameters of the hidden Markov model (95% interval).",
-            parameter_table(parameters, labels),
-            [
-                "Chances are per interval. Effects are in log odds or log hazard. Intercepts and "
-                f"the baseline risk are for covariates of 0. Intervals are from the {source}."
-            ],
-        ),
-        "starts": (
-            "Fits from different starting points. They should agree.",
-            _starts_table(tables["starts"]),
-            [],
-        ),
+    rounding = rounding_note(tables["baseline"])
+    of_this_run = {
+        "incidence": rounding,
+        "baseline": imputed * (not tables["missing_values"]["missing"].eq(0).all()) + rounding,
+        "hmm_parameters": [
+            f"Intervals are from the {'bootstrap' if resampled else 'information matrix'}."
+        ],
     }
+    found = {}
+    for name, declared in TABLES.items():
+        if declared.layout:
+            shown = resolve_name(f"{__package__}.{declared.layout}")(tables[name], labels)
+        elif declared.printed:
+            shown = plain_table(tables[name], declared, labels)
+        else:
+            continue
+        if not shown.empty:
+            found[name] = declared.caption, shown, [*declared.notes, *of_this_run.get(name, ())]
+    return found
 
 
-def _starts_table(starts: pd.DataFrame) -> pd.DataFrame:
+def plain_table(table: pd.DataFrame, declared: Table, labels: Labels) -> pd.DataFrame:
+    """A row for each row. Each estimate has its interval beside it."""
+    ends = {e.value: (e.lower, e.upper) for e in declared.estimates}
+    names = {"group": group_label, "model": model_label}
+
+    def cell(row: pd.Series, column: str) -> str:
+        if pd.isna(value := row[column]):
+            return HIDDEN if row.get("suppressed") is True else ""
+        if column in declared.counts:
+            return count_cell(value)
+        if column in declared.labels and column not in declared.percent:
+            return names[column](value, labels) if column in names else level_label(value)
+        interval = (row.get(end, math.nan) for end in ends.get(column, (None, None)))
+        return with_interval(value, *interval, percent if column in declared.percent else number)
+
+    rows = [[cell(row, column) for column in declared.printed] for _, row in table.iterrows()]
+    return pd.DataFrame(rows, columns=list(declared.printed.values()))
+
+
+def starts_table(starts: pd.DataFrame, _: Labels) -> pd.DataFrame:
+    starts = starts if len(starts) > 1 else starts[:0]  # one start has none to agree with
     return pd.DataFrame(
         {
             "Start": starts["start"],

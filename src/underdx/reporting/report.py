@@ -14,9 +14,10 @@ from PIL import Image
 
 from underdx.core.notices import CAUTION, MINOR, SERIOUS, Notice
 from underdx.reporting import findings, methods, structure
-from underdx.reporting.figures.registry import figure_name
+from underdx.reporting.disclosure.declarations import TABLES
+from underdx.reporting.figures.registry import FIGURES, figure_name
 from underdx.reporting.labels import CIRCULAR, SYNTHETIC, Labels
-from underdx.reporting.manuscript import flow_table, study_tables
+from underdx.reporting.manuscript import flow_table
 from underdx.reporting.tables import Captioned, html_table
 from underdx.reporting.trust import Trust, claim_and_advice, judge
 from underdx.reporting.validation_tables import validation_tables
@@ -49,7 +50,7 @@ class Results:
 
 def manuscript_tables(results: Results, labels: Labels) -> dict[str, Captioned]:
     """The finding's table carries the judgement of trust wherever it is pasted."""
-    found = study_tables(results.tables, labels) | validation_tables(results.tables, labels)
+    found = validation_tables(results.tables, labels)
     if results.trust.level != "high":
         found["incidence"][2].append(f"{results.trust.verdict} The report's warnings say why.")
     return found
@@ -78,6 +79,8 @@ def render_report(
         "provenance": results.provenance,
         "versions": versions,
         "tables": tables,
+        "declared": TABLES,
+        "drawn": FIGURES,
         "captioned": manuscript_tables(results, labels),
         "trust": trust,
         "structure": structure,

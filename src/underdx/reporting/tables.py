@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from underdx.core.storage import StrPath, read_csv, write_csv, write_text
+from underdx.core.storage import StrPath, read_labelled, write_csv, write_text
 from underdx.reporting.labels import SYNTHETIC
 from underdx.reporting.numbers import number
 
 Captioned = tuple[str, pd.DataFrame, list[str]]  # a caption, a table and its notes
-
-# Labels that could be mistaken for numbers or for missing values, such as 007 and NA.
-TEXT_COLUMNS = ("group", "level", "stage", "result", "variable", "term", "column", "parameter")
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>
@@ -43,11 +40,15 @@ class PaperTable(NamedTuple):
 
 
 def write_table(path: StrPath, table: pd.DataFrame, *, synthetic: bool) -> None:
-    """Write CSV. A table from a synthetic source gains the column ``synthetic``."""
+    write_csv(path, tidied(table, synthetic=synthetic))
+
+
+def tidied(table: pd.DataFrame, *, synthetic: bool) -> pd.DataFrame:
+    """With ten digits. A table from a synthetic source gains the column ``synthetic``."""
     tidy = table.assign(synthetic=True) if synthetic else table.copy()
     for name in tidy.select_dtypes("float"):
         tidy[name] = tidy[name].astype(float).map(lambda value: float(f"{value:.10g}"))
-    write_csv(path, tidy)
+    return tidy
 
 
 def read_table(path: StrPath) -> pd.DataFrame:
@@ -63,7 +64,7 @@ def read_table(path: StrPath) -> pd.DataFrame:
     pandas.DataFrame
         The table. Labels such as 007 and NA stay text, and withheld numbers are NaN.
     """
-    return read_csv(path, TEXT_COLUMNS)
+    return read_labelled(path)
 
 
 def write_manuscript_tables(

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.labels import (
     CIRCULAR,
     METRICS,
@@ -14,7 +15,7 @@ from underdx.reporting.labels import (
     model_label,
     term_label,
 )
-from underdx.reporting.manuscript import HIDDEN, count_cell, estimate_cell
+from underdx.reporting.manuscript import HIDDEN, count_cell, declared_tables, estimate_cell
 from underdx.reporting.numbers import alone, percent, with_interval
 from underdx.reporting.tables import Captioned
 
@@ -24,38 +25,11 @@ _COMPARED = ("auroc", "brier", "ici")
 
 
 def validation_tables(tables: Mapping[str, pd.DataFrame], labels: Labels) -> dict[str, Captioned]:
-    found = dict(_performance(tables["performance"], tables["methods"].iloc[0], labels)) | {
-        "differences": (
-            "Paired differences between models, in everybody (95% interval).",
-            _differences(tables["differences"], labels),
-            ["A higher AUROC is better, and so is a lower Brier score or ICI."],
-        ),
-        "sample_size": (
-            "Whether the sample is large enough for the risk models.",
-            _sample_size(tables["sample_size"]),
-            [
-                "The effective size allows for censoring weights. The size needed meets Riley's "
-                "three criteria. Shrinkage is the calibration slope after correction for optimism."
-            ],
-        ),
-        "instability": (
-            "How far a person's risk moves when the models are trained on a resample.",
-            _instability(tables["instability"], labels),
-            ["The mean change in percentage points, and the share who cross a decision threshold."],
-        ),
-        "held_out": (
-            "Performance against the corrected outcome where the models were not trained "
-            "(95% interval).",
-            _held_out(tables["held_out"], labels),
-            ["Each level is scored by models trained on the others. The mean has random effects."],
-        ),
-        "coefficients": (
-            "Coefficients of the risk models, in log odds (95% interval).",
-            coefficient_table(tables["coefficients"], labels),
-            ["To predict, use risk_models.json, which has more digits."],
-        ),
-    }
-    return {name: captioned for name, captioned in found.items() if not captioned[1].empty}
+    """Every printed table. Performance is too wide for one, so it is printed in parts."""
+    found = list(declared_tables(tables, labels).items())
+    at = sum(TABLES[name].section != "Validation" for name, _ in found)
+    parts = _performance(tables["performance"], tables["methods"].iloc[0], labels)
+    return dict([*found[:at], *(part for part in parts if not part[1][1].empty), *found[at:]])
 
 
 def coefficient_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -98,7 +72,7 @@ def _performance(
             yield f"performance_{against}_{first}", (caption, shown, [] if first else notes)
 
 
-def _differences(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def differences_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     rows = table[(table["group"] == EVERYBODY) & table["metric"].isin(_COMPARED)]
     return pd.DataFrame(
         {
@@ -110,7 +84,7 @@ def _differences(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     )
 
 
-def _sample_size(table: pd.DataFrame) -> pd.DataFrame:
+def sample_size_table(table: pd.DataFrame, _: Labels) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Model": model_label(row["model"]),
@@ -127,7 +101,7 @@ def _sample_size(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _instability(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def instability_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     def cell(row: pd.Series) -> str:
         if pd.isna(row["mape"]):
             return HIDDEN
@@ -141,7 +115,7 @@ def _instability(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     )
 
 
-def _held_out(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def held_out_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     rows = table[(table["against"] == "imputed") & table["metric"].isin(_HELD_OUT)]
     shown = []
     for model, levels in rows.groupby("model", sort=False):

@@ -83,6 +83,6 @@ def _forget_host_packages() -> None:
 _job: Job = getattr(sys.modules["__main__"], "snakemake", None)
 if hasattr(_job, "rule"):
     os.environ.update(warm_start.ONE_THREAD, NUMBA_NUM_THREADS=str(_job.threads))
-    warm_start.hand_over()
+    warm_start.hand_over(getattr(getattr(_job, "params", None), "step", None))
     gc.disable()  # until `run`, as imports make many objects and little garbage
     _forget_host_packages()

@@ -75,14 +75,17 @@ def start() -> None:
         atexit.register(server.kill)
 
 
-def hand_over() -> None:
-    """Let the server run this script, and exit as it did. Return if there is no server."""
+def hand_over(step: str | None = None) -> None:
+    """Let the server run this script, and exit as it did. Return if there is no server.
+
+    The server first loads the script's imports, and the module of ``step``.
+    """
     if FOLDER not in os.environ:
         return
     with socket.socket(socket.AF_UNIX) as server, server.makefile("rb") as answer:
         try:
             server.connect(_address())
-            request = [str(Path(sys.argv[0]).resolve()), str(Path.cwd()), dict(os.environ)]
+            request = [str(Path(sys.argv[0]).resolve()), str(Path.cwd()), dict(os.environ), step]
             server.sendall(json.dumps(request).encode() + b"\n")
             if not answer.readline():  # the job's process says that it has begun
                 return
@@ -109,9 +112,11 @@ def serve() -> None:
         # After an error the script runs by itself, and so reports it.
         with suppress(Exception), listener.accept()[0] as client:
             with client.makefile("rb") as request:
-                script, folder, environment = json.loads(request.readline())
+                script, folder, environment, step = json.loads(request.readline())
             for module in re.findall(r"(?m)^from (underdx\S+)", Path(script).read_text("utf-8")):
                 import_module(module)
+            if step:
+                import_module(f"underdx.steps.{step}")
             if os.fork() == 0:
                 listener.close()
                 _run(client, script, folder, environment)

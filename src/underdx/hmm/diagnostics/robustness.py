@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from underdx.cohort.censoring import Censoring, recorded_by_interval
 from underdx.cohort.incidence import incidence
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
+from underdx.config.settings import Study
 from underdx.core.notices import Notice
 from underdx.core.progress import tracked
 from underdx.hmm.counterfactual import Imputer, outcome_stream
@@ -37,6 +38,11 @@ class Correction:
     subgroups: Sequence[str]
     censoring: str
     seed: int
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        outcome = study["reference"], study["imputation"]
+        return cls(*outcome, study["subgroups"], study["censoring"], study["seed"])
 
 
 class _Incidence:

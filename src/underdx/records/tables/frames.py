@@ -25,8 +25,7 @@ def from_frames(
     source: Mapping[str, Any] | None = None,
 ) -> Records:
     """``study`` is resolved. ``source`` holds settings such as ``columns``, and needs no paths."""
-    given = {"kind": "tables", "people": "", "events": "", **(source or study.get("source", {}))}
-    settings = checked(given, "source_tables", "source")
+    settings = frame_source(source or study.get("source"))
     tables = {"people": people, "events": events}
     frames = {role: as_frame(table, f"The {role} table") for role, table in tables.items()}
 
@@ -34,6 +33,11 @@ def from_frames(
         return frame_table(frames[role], names, f"The {role} table", visits)
 
     return TableSource(settings, columns_used(study), study["stages"]).convert(read)
+
+
+def frame_source(source: Mapping[str, Any] | None) -> dict[str, Any]:
+    given = {"kind": "tables", "people": "", "events": "", **(source or {})}
+    return checked(given, "source_tables", "source")
 
 
 def own_ids(people: pd.DataFrame, source: Mapping[str, Any] | None, ids: np.ndarray) -> np.ndarray:

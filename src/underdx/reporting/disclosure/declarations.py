@@ -1,6 +1,6 @@
-"""What is shared: every table, and what kind of number each of its columns holds.
+"""Every table of a study: its step, what each column discloses, its words and its figures.
 
-To share a table, write it to results/private/<study>/tables/ and declare it in `TABLES`. A column
+The rules, disclosure control, the report and `Analysis` all follow these declarations. A column
 that is not declared stays private. The Snakefile imports this, so it loads no library.
 """
 
@@ -27,9 +27,23 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """The function ``draw_<name>(sheet, table, view)``, in a module of reporting/figures/."""
+
+    name: str
+    module: str
+    rule: str  # that draws it, perhaps with others
+    caption: str
+    by_subgroup: bool = False  # whether it is drawn again for each of a study's `subgroups`
+
+
+@dataclass(frozen=True)
 class Table:
     """A row is shared only if its ``group`` may be described, by its ``model`` and ``versus``."""
 
+    step: str = ""  # of steps/plan.py, whose function returns it
+
+    # Its columns, by what they disclose.
     labels: tuple[str, ...] = ()  # names, settings and flags, which are copied
     counts: tuple[str, ...] = ()  # of people or records
     estimates: tuple[Estimate, ...] = ()
@@ -38,6 +52,18 @@ class Table:
     # Counts that a function of cohort.py or curves.py rounds, and what follows from them.
     shaped: tuple[str, ...] = ()
     curve: bool = False  # its withheld rows are left out, since their very number says something
+
+    # Its words. With a heading, the report shows it and its figure at the end of its section.
+    section: str = ""  # Finding, Cohort, Fit, Diagnostics or Validation
+    heading: str = ""
+    text: str = ""  # a paragraph under the heading
+    caption: str = ""  # with one, it is printed in the report and in tables.html
+    notes: tuple[str, ...] = ()
+    printed: Mapping[str, str] = field(default_factory=dict)  # the columns, with their headings
+    percent: tuple[str, ...] = ()  # those of them that are shares
+    layout: str = ""  # in place of `printed`: module:function(table, labels) in reporting/
+    style: str = ""  # its classes in report.css
+    figure: Figure | None = None
 
     @property
     def numbers(self) -> list[str]:
@@ -61,79 +87,200 @@ _CURVE = ("group", "model", "against")
 _OBSERVED = Estimate("observed", "lower", "upper", coarsest=0.01)
 
 TABLES = {
-    "baseline": Table(
-        labels=("variable", "level"), shaped=("people", "share", "mean", "sd", "missing")
+    "incidence": Table(
+        "summarise_bootstrap",
+        labels=("group",),
+        counts=("people", "diagnosed"),
+        estimates=(*named("recorded", "corrected", "ratio", "missed"), Estimate("truth")),
+        rough=("tests_per_year",),
+        section="Finding",
+        caption="Recorded and corrected incidence by the horizon (95% interval).",
+        notes=(
+            "Tests are counted up to a diagnosis. Missed is 1 - recorded / corrected. The "
+            "correction only adds diagnoses, so an interval above 0 is no test of significance. "
+            "A group's figures also reflect its mix of other covariates, such as age.",
+        ),
+        layout="manuscript:incidence_table",
+        style="wide",
+        figure=Figure(
+            "incidence", "incidence", "plot_incidence", "Recorded and corrected incidence."
+        ),
     ),
-    "bootstrap": Table(labels=("requested", "failed")),
+    "recovery": Table(
+        "check_recovery",
+        labels=("group", "later_tests"),
+        estimates=(bounded("ratio"),),
+        steps={"uncorrected": 0.1},
+    ),
+    "structures": Table(
+        "compare_structures",
+        labels=("structure", "description", "group"),
+        estimates=(Estimate("recorded", alike=("corrected",)),),
+        steps={"weight": 0.01, "support": 1, "rehearsal": 0.01},
+    ),
+    "counterfactual": Table("impute_outcomes", labels=("measure",), counts=("people",)),
+    "cohort_flow": Table(
+        "describe_cohort",
+        labels=("unit", "step", "kind"),
+        shaped=("count", "remaining"),
+        section="Cohort",
+        caption="People and events read, and those dropped at each step.",
+    ),
+    "diagnoses": Table("describe_cohort", labels=("result",), shaped=("people",)),
+    "missing_values": Table("describe_cohort", labels=("variable",), shaped=("missing", "of")),
+    "baseline": Table(
+        "release_tables",
+        labels=("variable", "level"),
+        shaped=("people", "share", "mean", "sd", "missing"),
+        section="Cohort",
+        caption="Baseline characteristics and recorded diagnoses.",
+        layout="manuscript:baseline_table",
+    ),
+    "information": Table(
+        "diagnose_fit",
+        labels=_PARAMETER,
+        estimates=(bounded("estimate", finest=0),),
+        rough=("standard_error",),
+    ),
+    "hmm_parameters": Table(
+        "summarise_bootstrap",
+        labels=(*_PARAMETER, "interval"),
+        estimates=(bounded("estimate", finest=0), *named("odds_ratio", "hazard_ratio", finest=0)),
+        rough=("standard_error",),
+        section="Fit",
+        caption="Parameters of the hidden Markov model (95% interval).",
+        notes=(
+            "Chances are per interval. Effects are in log odds or log hazard. Intercepts and the "
+            "baseline risk are for covariates of 0.",
+        ),
+        layout="manuscript:parameter_table",
+    ),
+    "prevalence": Table(
+        "diagnose_fit",
+        labels=("group", "interval", "months", "stage", "status"),
+        shaped=("people", "count", "share"),
+        section="Fit",
+        figure=Figure(
+            "prevalence",
+            "prevalence",
+            "plot_prevalence",
+            "Diagnosed and undiagnosed disease over time.",
+            by_subgroup=True,
+        ),
+    ),
+    "goodness_of_fit": Table(
+        "diagnose_fit",
+        labels=("by", "level", "event", "misfit"),
+        steps={"z": 1, "expected": 1},
+        shaped=("observed",),
+        section="Diagnostics",
+        heading="Does the model describe the records?",
+        figure=Figure(
+            "goodness_of_fit",
+            "goodness_of_fit",
+            "plot_goodness_of_fit",
+            "Observed against expected tests and diagnoses.",
+        ),
+    ),
+    "profile": Table(
+        "profile_progression",
+        labels=("group",),
+        estimates=(Estimate("corrected"),),
+        steps={"progression": FINEST, "log_likelihood": 0.01, "deviance": 0.01},
+        section="Diagnostics",
+        heading="Do the records pin down the correction?",
+        figure=Figure("profile", "profile", "plot_profile", "Profile likelihood of progression."),
+    ),
+    "starts": Table(
+        "diagnose_fit",
+        labels=("start", "converged"),
+        steps={"log_likelihood": 0.01},
+        rough=("progression",),
+        section="Diagnostics",
+        heading="Do the records pin down the correction?",
+        caption="Fits from different starting points. They should agree.",
+        layout="manuscript:starts_table",
+    ),
+    "sensitivity": Table(
+        "vary_assumptions",
+        labels=("group", "test_sensitivity", "progression_ratio", "death_ratio", "converged"),
+        estimates=(Estimate("recorded", alike=("corrected",)),),
+        steps={"ratio": 0.01},
+        section="Diagnostics",
+        heading="Does the finding survive other assumptions?",
+        figure=Figure(
+            "sensitivity",
+            "sensitivity",
+            "plot_sensitivity",
+            "Corrected incidence under other assumptions.",
+        ),
+    ),
+    "performance": Table(
+        "summarise_bootstrap",
+        labels=(*_CURVE, "metric"),
+        estimates=(bounded("estimate", "apparent"),),
+        section="Validation",
+        caption="Discrimination and calibration by group.",
+    ),
+    "differences": Table(
+        "summarise_bootstrap",
+        labels=(*_CURVE, "metric", "versus"),
+        estimates=(bounded("estimate", finest=FINEST / 10),),
+        section="Validation",
+        caption="Paired differences between models, in everybody (95% interval).",
+        notes=("A higher AUROC is better, and so is a lower Brier score or ICI.",),
+        layout="validation_tables:differences_table",
+        style="dense",
+    ),
+    "smooth_calibration": Table(
+        "summarise_bootstrap",
+        labels=(*_CURVE, "predicted"),
+        estimates=(_OBSERVED,),
+        curve=True,
+        section="Validation",
+        heading="Calibration",
+        figure=Figure(
+            "smooth_calibration",
+            "calibration",
+            "plot_validation",
+            "Smooth calibration curves.",
+            by_subgroup=True,
+        ),
+    ),
     "calibration": Table(
+        "summarise_bootstrap",
         labels=(*_CURVE, "bin", "merged"),
         estimates=(_OBSERVED,),
         rough=("predicted",),
         shaped=("people",),
         curve=True,
+        section="Validation",
+        heading="Calibration",
+        figure=Figure(
+            "calibration",
+            "calibration",
+            "plot_calibration",
+            "Observed risk in groups of predicted risk.",
+            by_subgroup=True,
+        ),
     ),
-    "coefficients": Table(labels=("model", "term"), estimates=(bounded("estimate", finest=0),)),
-    "cohort_flow": Table(labels=("unit", "step", "kind"), shaped=("count", "remaining")),
-    "counterfactual": Table(labels=("measure",), counts=("people",)),
-    "diagnoses": Table(labels=("result",), shaped=("people",)),
-    "differences": Table(
-        labels=(*_CURVE, "metric", "versus"),
-        estimates=(bounded("estimate", finest=FINEST / 10),),
-    ),
-    "goodness_of_fit": Table(
-        labels=("by", "level", "event", "misfit"),
-        steps={"z": 1, "expected": 1},
-        shaped=("observed",),
-    ),
-    "held_out": Table(
-        labels=(*_CURVE, "metric"),
-        counts=("people", "diagnosed"),
-        estimates=(bounded("estimate", "prediction_lower", "prediction_upper"),),
-    ),
-    "hmm_parameters": Table(
-        labels=(*_PARAMETER, "interval"),
-        estimates=(bounded("estimate", finest=0), *named("odds_ratio", "hazard_ratio", finest=0)),
-        rough=("standard_error",),
-    ),
-    "incidence": Table(
-        labels=("group",),
-        counts=("people", "diagnosed"),
-        estimates=(*named("recorded", "corrected", "ratio", "missed"), Estimate("truth")),
-        rough=("tests_per_year",),
-    ),
-    "information": Table(
-        labels=_PARAMETER, estimates=(bounded("estimate", finest=0),), rough=("standard_error",)
-    ),
-    "instability": Table(
-        labels=("group", "model", "bin", "threshold"),
-        counts=("people",),
-        estimates=(bounded("predicted"),),
-        rough=("mape",),
-        steps={"reclassified": 0.001},
-    ),
-    "methods": Table(
-        labels=(
-            *("imputations", "failed_imputations", "learner", "validate_by", "resamples"),
-            *("interval", "metric_interval", "censored", "deaths"),
-        )
-    ),
-    "missing_values": Table(labels=("variable",), shaped=("missing", "of")),
     "net_benefit": Table(
+        "summarise_bootstrap",
         labels=(*_CURVE, "threshold"),
         shaped=("net_benefit", "lower", "upper"),
         curve=True,
-    ),
-    "performance": Table(labels=(*_CURVE, "metric"), estimates=(bounded("estimate", "apparent"),)),
-    "prevalence": Table(
-        labels=("group", "interval", "months", "stage", "status"),
-        shaped=("people", "count", "share"),
-    ),
-    "profile": Table(
-        labels=("group",),
-        estimates=(Estimate("corrected"),),
-        steps={"progression": FINEST, "log_likelihood": 0.01, "deviance": 0.01},
+        section="Validation",
+        heading="Net benefit",
+        figure=Figure(
+            "decision_curves",
+            "decision_curves",
+            "plot_decision_curves",
+            "Decision curves.",
+            by_subgroup=True,
+        ),
     ),
     "sample_size": Table(
+        "summarise_bootstrap",
         labels=("model", "parameters", "enough"),
         counts=("people", "diagnosed"),
         estimates=named("shrinkage"),
@@ -142,27 +289,68 @@ TABLES = {
             *("cases_per_parameter", "r2_cox_snell", "needed"),
             *("needed_shrinkage", "needed_optimism", "needed_risk"),
         ),
+        section="Validation",
+        heading="Is the sample large enough?",
+        caption="Whether the sample is large enough for the risk models.",
+        notes=(
+            "The effective size allows for censoring weights. The size needed meets Riley's three "
+            "criteria. Shrinkage is the calibration slope after correction for optimism.",
+        ),
+        layout="validation_tables:sample_size_table",
     ),
-    "recovery": Table(
-        labels=("group", "later_tests"), estimates=(bounded("ratio"),), steps={"uncorrected": 0.1}
+    "instability": Table(
+        "summarise_bootstrap",
+        labels=("group", "model", "bin", "threshold"),
+        counts=("people",),
+        estimates=(bounded("predicted"),),
+        rough=("mape",),
+        steps={"reclassified": 0.001},
+        section="Validation",
+        heading="Is the sample large enough?",
+        caption="How far a person's risk moves when the models are trained on a resample.",
+        notes=(
+            "The mean change in percentage points, and the share who cross a decision threshold.",
+        ),
+        layout="validation_tables:instability_table",
+        figure=Figure(
+            "instability", "stability", "plot_validation", "Instability of individual risks."
+        ),
     ),
-    "structures": Table(
-        labels=("structure", "description", "group"),
-        estimates=(Estimate("recorded", alike=("corrected",)),),
-        steps={"weight": 0.01, "support": 1, "rehearsal": 0.01},
+    "held_out": Table(
+        "summarise_bootstrap",
+        labels=(*_CURVE, "metric"),
+        counts=("people", "diagnosed"),
+        estimates=(bounded("estimate", "prediction_lower", "prediction_upper"),),
+        section="Validation",
+        heading="Do the models hold up elsewhere?",
+        caption="Performance against the corrected outcome where the models were not trained "
+        "(95% interval).",
+        notes=(
+            "Each level is scored by models trained on the others. The mean has random effects.",
+        ),
+        layout="validation_tables:held_out_table",
+        style="grouped",
+        figure=Figure(
+            "held_out", "stability", "plot_validation", "Performance in each level left out."
+        ),
     ),
-    "sensitivity": Table(
-        labels=("group", "test_sensitivity", "progression_ratio", "death_ratio", "converged"),
-        estimates=(Estimate("recorded", alike=("corrected",)),),
-        steps={"ratio": 0.01},
+    "coefficients": Table(
+        "summarise_bootstrap",
+        labels=("model", "term"),
+        estimates=(bounded("estimate", finest=0),),
+        section="Validation",
+        heading="The risk models",
+        caption="Coefficients of the risk models, in log odds (95% interval).",
+        notes=("To predict, use risk_models.json, which has more digits.",),
+        layout="validation_tables:coefficient_table",
     ),
-    "smooth_calibration": Table(
-        labels=(*_CURVE, "predicted"),
-        estimates=(_OBSERVED,),
-        curve=True,
-    ),
-    "starts": Table(
-        labels=("start", "converged"), steps={"log_likelihood": 0.01}, rough=("progression",)
+    "bootstrap": Table("summarise_bootstrap", labels=("requested", "failed")),
+    "methods": Table(
+        "summarise_bootstrap",
+        labels=(
+            *("imputations", "failed_imputations", "learner", "validate_by", "resamples"),
+            *("interval", "metric_interval", "censored", "deaths"),
+        ),
     ),
 }
 

@@ -20,6 +20,8 @@ _REGRESSION = {"intercept", "coefficients", "separated"}
 def release_risk_models(
     stored: Mapping[str, Any], covariates: pd.DataFrame, rare: RareTerms, threshold: int
 ) -> dict[str, Any]:
+    if "withheld" in stored:
+        return dict(stored)
     transforms = [name for name, state in stored["design"]["transforms"].items() if state]
     if any(set(model) != _REGRESSION for model in stored["models"].values()):
         reason = "a tree's splits lie between single people's values"

@@ -1,4 +1,4 @@
-"""Every figure of a study. The rules and `Analysis.plot` both follow this table.
+"""A study's figures, as its tables declare them, and the rules and files that they make.
 
 The Snakefile imports it, so it loads no library.
 """
@@ -9,32 +9,25 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from underdx.reporting.disclosure.declarations import TABLES
+
 
 class Entry(NamedTuple):
-    table: str  # the one that it draws
-    module: str  # of this folder, with the function draw_<figure>(sheet, table, view)
-    rule: str  # that draws it, perhaps with others
-    section: str  # of `snakemake --report`
-    by_subgroup: bool = False  # whether it is drawn again for each of a study's `subgroups`
+    """A declared figure, after its table's name and section."""
+
+    table: str
+    section: str
+    name: str
+    module: str
+    rule: str
+    caption: str
+    by_subgroup: bool
 
 
 FIGURES = {
-    "incidence": Entry("incidence", "incidence", "plot_incidence", "Finding"),
-    "prevalence": Entry("prevalence", "prevalence", "plot_prevalence", "Fit", True),
-    "goodness_of_fit": Entry(
-        "goodness_of_fit", "goodness_of_fit", "plot_goodness_of_fit", "Diagnostics"
-    ),
-    "profile": Entry("profile", "profile", "plot_profile", "Diagnostics"),
-    "sensitivity": Entry("sensitivity", "sensitivity", "plot_sensitivity", "Diagnostics"),
-    "calibration": Entry("calibration", "calibration", "plot_calibration", "Validation", True),
-    "decision_curves": Entry(
-        "net_benefit", "decision_curves", "plot_decision_curves", "Validation", True
-    ),
-    "smooth_calibration": Entry(
-        "smooth_calibration", "calibration", "plot_validation", "Validation", True
-    ),
-    "instability": Entry("instability", "stability", "plot_validation", "Validation"),
-    "held_out": Entry("held_out", "stability", "plot_validation", "Validation"),
+    table.figure.name: Entry(name, table.section, **vars(table.figure))
+    for name, table in TABLES.items()
+    if table.figure
 }
 
 
@@ -45,7 +38,7 @@ class Plot(NamedTuple):
     step: str  # the name without a study's
     studies: list[str]
     figures: list[tuple[str, str | None]]  # see `by_attribute`
-    tables: dict[str, str]  # by figure
+    tables: list[str]
     modules: list[Path]
 
 
@@ -53,7 +46,7 @@ def plots(studies: Mapping[str, Any]) -> Iterator[Plot]:
     """A study's subgroups set how many files some rules write, so it gets its own copy of those."""
     for step in dict.fromkeys(entry.rule for entry in FIGURES.values()):
         drawn = {figure: entry for figure, entry in FIGURES.items() if entry.rule == step}
-        tables = {figure: entry.table for figure, entry in drawn.items()}
+        tables = [entry.table for entry in drawn.values()]
         modules = [Path(__file__).with_name(f"{entry.module}.py") for entry in drawn.values()]
         if any(entry.by_subgroup for entry in drawn.values()):
             for name, study in studies.items():

@@ -1,0 +1,1 @@
+"""The steps of a study, each written once for both the workflow and the Python API."""

@@ -1,0 +1,58 @@
+"""A study's steps in memory: each runs when something that it makes is first asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+from underdx.config.settings import Study
+from underdx.core.notices import Notice
+from underdx.steps.plan import MAKERS, NOTICES, STEPS, Step
+from underdx.steps.products import Products, perform
+
+
+class Run(Products):
+    """``values`` are the products at hand. ``later`` reads one that is too large to hold."""
+
+    def __init__(
+        self,
+        study: Study,
+        values: Mapping[str, Any],
+        later: Mapping[str, Callable[[], Any]] | None = None,
+    ) -> None:
+        self.study, self.later = study, later or {}
+        self.values = {"threads": 1, "truth": None, **values}
+        self.values["numbers"] = range(1, study["bootstraps"] + 1)
+        self._settings = {step.name: _settings(step, study) for step in _RENEWABLE}
+
+    def get(self, name: str) -> Any:
+        if name in self.later:
+            return self.later[name]()
+        if name not in self.values:
+            step = MAKERS[name]
+            self.values |= perform(step.name, step.part_of(self.study), self, step.notices)
+        return self.values[name]
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The warnings of the steps that have run."""
+        return [notice for name in NOTICES for notice in self.values.get(name, ())]
+
+    def under(self, study: Mapping[str, Any]) -> Run:
+        """The same cohort under other settings, with every product that they leave as it is."""
+        other = Run(cast(Study, study), self.values, self.later)
+        outdated: set[str] = set()
+        for step in _RENEWABLE:
+            if other._settings[step.name] != self._settings[step.name] or outdated & {*step.reads}:
+                outdated.update(step.writes)
+        other.values = {name: v for name, v in other.values.items() if name not in outdated}
+        return other
+
+
+_RENEWABLE = list(STEPS.values())[list(STEPS).index("discretise_cohort") + 1 :]
+
+
+def _settings(step: Step, study: Study) -> str:
+    """As text, which a caller's later changes to the study cannot reach."""
+    count = study["bootstraps"] if "resamples" in step.makes else None
+    return repr((step.part_of(study), count))

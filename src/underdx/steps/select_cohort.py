@@ -1,0 +1,13 @@
+from underdx.cohort.requirements import require_usable
+from underdx.cohort.selection import select
+from underdx.cohort.timing import Timing
+from underdx.config.settings import Study
+from underdx.steps.products import Made, Products
+
+
+def select_cohort(study: Study, given: Products) -> Made:
+    records, timing = given.records, Timing.of(study)
+    selection = select(records, study["covariates"], study["eligibility"], study["stages"], timing)
+    require_usable(selection)
+    provenance = {"inputs": records.inputs, "notes": records.notes, "synthetic": records.synthetic}
+    return {"selection": selection, "provenance": provenance}
