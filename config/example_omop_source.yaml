@@ -7,7 +7,7 @@
       start: {observed_days: 365} # or {date: 2015-01-01}, or {cohort: 12}
       tests:
         egfr:
-          concepts: [3016723, 3051825] # creatinine in serum and in blood
+          concepts: [3016723, 3051825, 3020564] # creatinine in serum and in blood
           derive: ckd_epi_2021
           thresholds: {early: {below: 60}, late: {below: 30}}
         acr:
@@ -15,11 +15,12 @@
           unit: mg/mmol # values in mg/g are converted
           thresholds: {early: {at_least: 3}, late: {above: 30}}
       diagnoses:
-        early: [443614, 443601, 443597] # chronic kidney disease, stages 1 to 3
+        early: [443614, 443601, 443597, 45763854, 45763855] # kidney disease: stages 1 to 3, 3a, 3b
         late: [443612, 443611, 193782]
         unknown: [46271022]
       # Real definitions ask for a second abnormal result. The simulated people have only one.
       # confirm_days: 90
+      # routine: {procedure: health_checks.json} # tests that illness did not prompt
       covariates: # as known at the start; age and sex are always there
         diabetes: {condition: {ids: [201826], descendants: true}}
         bmi: {measurement: [3038553]}

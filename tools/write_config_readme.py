@@ -51,7 +51,7 @@ def _rows(schema: Settings, prefix: str = "") -> Iterator[str]:
         for holder, mark in (("additionalProperties", ".<name>."), ("items", "[].")):
             if isinstance(part.get(holder), dict):
                 nested += _rows(part[holder], f"{prefix}{key}{mark}")
-        if "description" in part or not (nested or prefix):
+        if part.get("description") or not (nested or prefix):
             required = key in schema.get("required", ())
             yield f"| `{prefix}{key}` | {_default(part, required)} | {_meaning(part)} |\n"
         if key not in OWN_SECTION:

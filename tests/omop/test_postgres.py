@@ -64,6 +64,23 @@ def test_an_infinite_end_is_open_and_a_forbidden_table_is_named(server, source):
         extract(**source)
 
 
+def test_an_empty_cohort_table_points_to_the_full_one_past_a_forbidden_one(server, source):
+    change(
+        server,
+        source,
+        """CREATE SCHEMA results; CREATE SCHEMA theirs; CREATE TABLE theirs.cohort AS TABLE cohort;
+        CREATE TABLE results.cohort AS TABLE cohort; DELETE FROM cohort;
+        CREATE TABLE theirs.person (person_id int);
+        GRANT USAGE ON SCHEMA results TO reader; GRANT SELECT ON results.cohort TO reader""",
+    )
+    try:
+        with pytest.raises(InputError, match=r"in the schema results\. Set source.cohort_schema"):
+            extract(**source, start={"cohort": 12})
+        assert len(extract(**source, start={"cohort": 12}, cohort_schema="results").events) == 1
+    finally:
+        change(server, source, "DROP SCHEMA results, theirs CASCADE")
+
+
 def test_an_unreachable_server_gets_one_line(tmp_path):
     with pytest.raises(InputError, match=r"^Cannot connect to PostgreSQL \(.*\)\. Check[^\n]*$"):
         extract(cdm=f"postgresql:///omop?host={tmp_path}")

@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -19,7 +20,7 @@ AWKWARD = tables_of(
     person=f"{BIG},8532,1950,3,4 {BIG - 1},8507,1940 -{BIG},0,1930 4,8507,1970",
     observation_period=f"""{BIG},2010-01-01,2012-01-01 {BIG},2011-06-01,2016-01-01
         {BIG - 1},1965-01-01,2016-01-01 -{BIG},2010-01-01,9999-12-31 4,2010-01-01,2016-01-01""",
-    death=f"{BIG - 1},2014-02-02 {BIG - 1},2014-01-01",
+    death=f"{BIG - 1},2014-01-01 {BIG - 1},2013-02-02",
     cohort=f"12,{BIG},2011-01-01 12,{BIG - 1},2011-02-01 12,-{BIG},2011-03-01 13,4,2011-01-01",
     measurement=f"""{BIG},3034485,2013-01-01,26.52,8723 {BIG - 1},3034485,1969-05-05,1,9075
         {BIG - 1},3034485,2014-01-02,50,9075 -{BIG},3034485,2012-01-01,3,9075,4171756
@@ -80,6 +81,39 @@ def test_small_batches_give_the_same_records(stored, monkeypatch):
     parts = extract(**source, **STUDY)
     assert_same_records(parts, whole)
     assert parts.flow == whole.flow
+
+
+def test_a_sites_own_mark_is_read_and_the_order_of_rows_changes_nothing(stored):
+    rows = "1,3034485,2012-01-01,2,9075 1,3034485,2012-01-01,1,9075 2,3034485,2012-01-01,1,9075"
+    tables = tables_of(measurement=rows)
+    marked = tables["measurement"].append_column("routine", pa.array([1, None, 0]))
+    for order in ([0, 1, 2], [2, 1, 0]):
+        source = stored(tables | {"measurement": marked.take(order)})
+        events = extract(**source, tests={"acr": ACR}).events
+        assert events[["value", "routine"]].to_numpy().tolist() == [[1, 0], [2, 1], [1, 0]]
+
+
+def test_empty_tables_of_the_official_ddl_give_way_to_the_real_ones(tmp_path):
+    source = store("duckdb", AWKWARD, tmp_path)
+    clean = extract(**source, **STUDY)
+
+    def change(sql):
+        with duckdb.connect(source["cdm"]) as connection:
+            connection.execute(sql)
+
+    change("""CREATE SCHEMA vocab; CREATE TABLE vocab.concept_ancestor AS FROM cdm.concept_ancestor;
+        DELETE FROM cdm.concept_ancestor; CREATE TABLE cdm.cohort AS FROM results.cohort LIMIT 0;
+        CREATE TABLE vocab.person AS FROM cdm.person LIMIT 0""")
+    assert_same_records(extract(**source, **STUDY), clean)
+    assert_same_records(extract(**source, **STUDY, schema="cdm"), clean)
+    with pytest.raises(
+        InputError, match=r"cdm.cohort is empty.* results. Set source.cohort_schema"
+    ):
+        extract(**source, **STUDY, cohort_schema="cdm")
+    change("CREATE SCHEMA old; CREATE TABLE old.concept_ancestor AS FROM vocab.concept_ancestor")
+    with pytest.raises(InputError, match=r"old and vocab. Set source.vocabulary_schema"):
+        extract(**source, **STUDY)
+    assert_same_records(extract(**source, **STUDY, vocabulary_schema="vocab"), clean)
 
 
 def test_missing_tables_and_columns_get_one_line(stored):

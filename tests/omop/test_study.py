@@ -21,7 +21,7 @@ from support.omop import (
 )
 from support.records import assert_same_records
 from underdx.core.errors import InputError
-from underdx.records.grading.assay import NO_UNIT, STEPS
+from underdx.records.grading.assay import CODE, NO_UNIT, STEPS
 from underdx.records.grading.results import OPEN, UNLISTED
 
 
@@ -86,7 +86,7 @@ def test_deaths(cdm):
         "1": ("2016-01-01", True),
         "2": ("2016-01-01", False),
         "4": ("2016-01-01", False),
-        "5": ("2012-01-01", True),
+        "5": ("2013-01-01", True),
     }
     assert lost(records) == {"Died before the start": 1}
     assert list(records.counts.values()) == [1, 1]
@@ -130,6 +130,10 @@ CONCEPT = (
         ),
         ("set.txt", "10, 12\n", {10, 12}),
         (None, {"ids": [10], "descendants": True, "exclude": [12]}, {10, 11}),
+        (None, {"ids": [12], "descendants": "y"}, {12, 13}),
+        (None, {"ids": [12], "descendants": "N"}, {12}),
+        ("set.csv", "concept id,include descendants\n12,Y\n", {12, 13}),
+        ("set.csv", "Id,Name,Descendants\n12,Stage 2,\n30,Other,\n", {12, 30}),
         (None, [10, 14], {10, 14}),
     ],
 )
@@ -148,14 +152,79 @@ def test_concept_sets_expand_as_in_atlas(cdm, tmp_path, name, content, wanted):
     assert not records.notices
 
 
-def test_a_cohort_definition_gives_the_named_set(cdm, tmp_path):
-    sets = [{"id": n, "name": f"Set {n}", "expression": {"items": [item(n)]}} for n in (1, 2)]
-    (file := tmp_path / "cohort.json").write_text(json.dumps({"ConceptSets": sets}))
+SETS = [{"id": n, "name": f"Set {n}", "expression": {"items": [item(n)]}} for n in (1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("cohort.json", json.dumps({"ConceptSets": SETS})),
+        ("sets.json", json.dumps(SETS)),
+        (
+            "conceptSetExpression.csv",
+            "Concept Set ID,Name,Concept ID,Concept Name,Exclude,Descendants,Mapped\n"
+            "1,Set 1,1,Diabetes,false,false,false\n1,Set 1,2,Kidney disease,true,false,false\n"
+            "2,Set 2,2,Kidney disease,false,false,false\n",
+        ),
+        ("lists.csv", "codelist_name,concept_id\nSet 1,1\nSet 2,2\n"),
+    ],
+)
+def test_a_file_of_several_sets_gives_the_named_one(cdm, tmp_path, name, content):
+    (file := tmp_path / name).write_text(content)
     source = cdm(condition_occurrence="1,1,2012-01-01 2,2,2012-01-01")
     found = extract(**source, diagnoses={"late": {"file": str(file), "name": "set 2"}})
     assert events_of(found) == [("2", "2012-01-01", "late")]
-    with pytest.raises(InputError, match=r"'Set 1', 'Set 2'\. Choose one"):
-        extract(**source, diagnoses={"late": str(file)})
+    for concepts in (str(file), {"file": str(file), "name": "Set 3"}):
+        with pytest.raises(InputError, match=r"'Set 1', 'Set 2'\. Choose one"):
+            extract(**source, diagnoses={"late": concepts})
+
+
+def test_no_source_code_brings_an_excluded_concept_back(cdm):
+    source = cdm(
+        condition_occurrence="""1,11,2012-01-01,21 1,12,2012-01-02,22 1,0,2012-01-03,21
+            1,0,2012-01-04,22 1,12,2012-01-05,21""",
+        concept_ancestor="10,10 10,11 10,12",
+        concept_relationship="21,11,Maps~to 22,12,Maps~to",
+    )
+    concepts = {"items": [item(10, False, True, True), item(12, True)]}
+    found = extract(**source, diagnoses={"late": concepts})
+    assert dates(found.events["time"]) == ["2012-01-01", "2012-01-03"]
+
+
+def test_a_diagnosis_between_two_dates_of_death_counts_and_a_late_one_is_doubted(cdm):
+    source = cdm(
+        death="1,2012-01-01 1,2014-01-01 2,2012-01-01",
+        condition_occurrence="1,5,2013-01-01 2,5,2013-01-01",
+    )
+    records = extract(**source, diagnoses={"late": [5]})
+    assert events_of(records) == [("1", "2013-01-01", "late")]
+    assert "1 people have tests or diagnoses over 60 days after their death" in warnings_of(records)
+
+
+def test_a_masked_year_of_birth_is_told(cdm):
+    records = extract(**cdm(person="1,8532,1800 2,8507,1960"))
+    assert records.people["age"].isna().tolist() == [True, False]
+    assert "1 people have a year of birth that gives no possible age" in warnings_of(records)
+
+
+def test_tests_near_an_occasion_are_routine_and_keep_their_values(cdm):
+    days = ["2012-01-01", "2012-01-02", "2012-01-31", "2012-02-01", "2012-02-02", "2013-05-05"]
+    source = cdm(
+        measurement=" ".join(f"1,3034485,{day},{n + 1},9075" for n, day in enumerate(days))
+        + " 2,3034485,2013-05-05,17.68,8723",
+        procedure_occurrence="1,7,2012-02-01 2,8,2013-05-05 2,7,",
+        visit_occurrence="1,9,2013-05-05 2,9,2014-01-01",
+        condition_occurrence="2,5,2014-01-01",
+    )
+    source |= {"tests": {"acr": ACR}, "diagnoses": {"late": [5]}}
+    events = extract(**source, routine={"procedure": [7], "visit": [9], "days_before": 30}).events
+    assert events["routine"].tolist() == [False, True, True, True, False, True, False, False]
+    np.testing.assert_allclose(events["value"], [1, 2, 3, 4, 5, 6, 2, np.nan])
+    events = extract(**source, routine={"procedure": [7], "days_after": 1}, confirm_days=90).events
+    assert events["routine"].tolist() == [False, False, False, False, False]
+    events = extract(**source, routine={"procedure": [7], "days_before": 1}, confirm_days=90).events
+    assert events["routine"].tolist() == [False, False, True, False, False]  # as its first result
+    assert "routine" not in extract(**source).events
 
 
 def test_a_code_counts_once_at_its_latest_stage_and_gaps_in_the_vocabulary_are_told(cdm):
@@ -260,7 +329,17 @@ def test_covariates_use_nothing_after_the_start(cdm):
         ({"diagnoses": {"late": ["N18.4"]}}, "'N18.4' is not a concept id"),
         ({"diagnoses": {"late": [0]}}, "'0' is not a concept id"),
         ({"diagnoses": {"late": {"ids": [1], "descendants": True}}}, "no table 'concept_ancestor'"),
-        ({"diagnoses": {"late": {"ids": [1], "descendents": True}}}, "'descendents' is not a key"),
+        (
+            {"diagnoses": {"late": {"ids": [1], "descendents": True}}},
+            "'descendents' is not a known",
+        ),
+        ({"diagnoses": {"late": {"ids": [1], "descendants": "ja"}}}, "neither true nor false"),
+        ({"diagnoses": {"late": {"condition": [1], "procedures": [2]}}}, "mean 'procedure'"),
+        ({"diagnoses": {"late": {"condition": [1], "descendants": True}}}, "Put it inside one"),
+        ({"diagnoses": {"late": {"file": "a.json", "exclude": [1]}}}, "do not go together"),
+        ({"diagnoses": {"late": {"items": [item(1) | {"isExclude": 1}]}}}, "'isExclude' is not"),
+        ({"missing_values": {"value_as_numbr": [999]}}, "Did you mean 'value_as_number'"),
+        ({"routine": {"days_before": 3}}, "source.routine: give a concept set"),
         ({"diagnoses": {"severe": [1]}}, "'severe' is not one of"),
         ({"diagnoses": {"late": __file__}}, "is not JSON"),
         ({"tests": {"a": ACR, "b": ACR}}, "3034485 is in source.tests.a too"),
@@ -292,4 +371,4 @@ def test_the_size_of_a_batch_changes_nothing(tmp_path, monkeypatch):
     assert_same_records(parts, whole)
     assert (lost(parts), parts.counts) == (lost(whole), whole.counts)
     assert set(parts.notices) == set(whole.notices)
-    assert lost(whole) == {STEPS[NO_UNIT]: 2}
+    assert lost(whole) == {STEPS[NO_UNIT]: 2, STEPS[CODE]: 2}

@@ -64,6 +64,12 @@ def test_the_columns_can_be_renamed_and_exported(tmp_path):
     pd.testing.assert_frame_equal(read(tmp_path, *paths, ("age", "sex")).events, clean.events)
 
 
+def test_a_confirming_result_takes_the_mark_of_the_first(tmp_path):
+    events = "id,time,result,routine\n1,5,early,0\n1,5,late,1\n1,200,early,0\n2,5,early,0\n"
+    found = events_of(tmp_path, events + "2,9,negative,1\n2,200,early,1\n", confirm_days=90).events
+    assert found["routine"].tolist() == [True, True, False]
+
+
 @pytest.mark.parametrize("mark", ["2", "sometimes", "-1", "0.5"])
 def test_any_other_mark_is_refused(tmp_path, mark):
     with pytest.raises(InputError, match=rf"row 2: '{mark}' in column 'routine'.*columns.routine"):

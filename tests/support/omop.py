@@ -31,6 +31,7 @@ HEADERS = {
     "condition_source_concept_id",
     "drug_exposure": "person_id,drug_concept_id,drug_exposure_start_date,drug_exposure_end_date",
     "procedure_occurrence": "person_id,procedure_concept_id,procedure_date",
+    "visit_occurrence": "person_id,visit_concept_id,visit_start_date",
     "cohort": "cohort_definition_id,subject_id,cohort_start_date",
     "concept": "concept_id,concept_name,concept_code,invalid_reason",
     "concept_ancestor": "ancestor_concept_id,descendant_concept_id",

@@ -14,7 +14,7 @@ properties:
     description: Schema of the clinical tables in DuckDB or PostgreSQL. By default it is the one that has `person`.
     type: string
   vocabulary_schema:
-    description: Schema of the vocabulary tables, if it is another.
+    description: Schema of the vocabulary tables, if it is another. Beside one CDM, the only ones that have rows are found without it.
     type: string
   cohort_schema:
     description: Schema of the cohort table, if it is another.
@@ -78,7 +78,44 @@ properties:
     description: "A concept set of conditions for each stage, and for `unknown`. For other tables, write `{condition: ..., procedure: ...}`."
     type: object
     default: {}
-    additionalProperties: {$ref: concepts.schema.yaml}
+    additionalProperties:
+      $ref: concepts.schema.yaml
+      properties:
+        ids: {}
+        descendants: {}
+        exclude: {}
+        file: {type: string}
+        name: {}
+        items: {}
+        condition: &set {$ref: concepts.schema.yaml, description: null}
+        drug: *set
+        procedure: *set
+        measurement: *set
+        observation: *set
+        visit: *set
+  routine:
+    description: "Occasions whose tests nothing about the person's health prompted: concept sets under `visit`, `procedure`, `observation`, `condition`, `measurement` or `drug`."
+    type: object
+    additionalProperties: false
+    properties:
+      visit: *set
+      procedure: *set
+      observation: *set
+      condition: *set
+      measurement: *set
+      drug: *set
+      days_before:
+        description: A test is also routine up to this many days before an occasion.
+        type: integer
+        minimum: 0
+        maximum: 365
+        default: 0
+      days_after:
+        description: The same, after an occasion.
+        type: integer
+        minimum: 0
+        maximum: 365
+        default: 0
   confirm_days:
     description: A diagnosis needs a second abnormal result at least this long after the first. By default the first is the diagnosis.
     type: [integer, "null"]
@@ -97,6 +134,7 @@ properties:
         procedure: {$ref: concepts.schema.yaml, description: A concept set of procedures.}
         measurement: {$ref: concepts.schema.yaml, description: A concept set of measurements.}
         observation: {$ref: concepts.schema.yaml, description: A concept set of observations.}
+        visit: {$ref: concepts.schema.yaml, description: A concept set of visits.}
         person:
           description: A column of ids in the person table, such as `race_concept_id` or `care_site_id`, as a category.
           type: string

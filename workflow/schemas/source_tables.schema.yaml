@@ -116,9 +116,12 @@ properties:
     description: How to read 01/02/2011. By default each column must show it by a day past the 12th.
     enum: [day_first, month_first]
   date_format:
-    description: "A form of date that is not recognised, in the codes of `strptime`, such as `'%d%m%Y'`. With `'%Y%m'`, a month is taken at its 15th. `days` says that numbers which look like dates are days."
+    description: "A form of date that is not recognised, in the codes of `strptime`, such as `'%d%m%Y'`. With `'%Y%m'`, a month is taken at its 15th. `days` is the same as `time_unit: days`."
     type: string
     pattern: "^days$|%[YyG]"
+  time_unit:
+    description: The unit of times that are numbers. By default they are days, and those that do not look like days are refused.
+    enum: [seconds, minutes, hours, days, weeks, months, years]
   layout:
     description: "With `auto`, numbered sets of event columns, such as `time_2` and `result_2`, are further visits. With `long`, only the named columns are read."
     enum: [auto, long]

@@ -28,10 +28,13 @@ def explain(error: "jsonschema.ValidationError") -> str:
         return f"'{unknown}' is not a known key. {fix}"
     if error.validator == "required":
         missing = next(key for key in schema["required"] if key not in given)
+        unknown = [key for key in given if key not in schema.get("properties", {})]
+        if close := difflib.get_close_matches(missing, unknown, 1, 0.7):
+            return f"'{close[0]}' is not a known key. Did you mean '{missing}'?"
         about = schema.get("properties", {}).get(missing, {}).get("description", "")
         return f"'{missing}' is missing. Add it. {about}".strip()
     problem = _wrong_type(given, schema["type"]) if error.validator == "type" else error.message
-    return f"{problem}. {schema.get('description', 'See config/README.md.')}"
+    return f"{problem}. {schema.get('description') or 'See config/README.md.'}"
 
 
 def _wrong_type(given: Any, wanted: str | list[str]) -> str:

@@ -28,7 +28,7 @@ def load_schema(name: str) -> Settings:
             return node
         if "$ref" in node:
             rest = {key: value for key, value in node.items() if key != "$ref"}
-            return load_schema(node["$ref"].removesuffix(".schema.yaml")) | rest
+            return load_schema(node["$ref"].removesuffix(".schema.yaml")) | inline(rest)
         return {key: inline(value) for key, value in node.items()}
 
     text = (SCHEMAS / f"{name}.schema.yaml").read_text(encoding="utf-8")
@@ -50,10 +50,14 @@ def checked(given: Mapping[str, Any], schema_name: str, where: str) -> Settings:
     errors = list(jsonschema.Draft202012Validator(schema).iter_errors(settings))
     if errors:
         # A misspelt key is also a missing one, and the spelling is the more useful news.
-        error = min(errors, key=lambda e: e.validator != "additionalProperties")
+        error = min(errors, key=lambda e: not _is_about_a_name(e))
         key = ".".join(filter(None, (where, *map(str, error.absolute_path))))
         raise InputError(f"{f'Config key {key}' if key else 'Config'}: {explain(error)}")
     return settings
+
+
+def _is_about_a_name(error: Any) -> bool:
+    return error.validator == "additionalProperties" or "propertyNames" in error.schema_path
 
 
 def plain(settings: Mapping[str, Any]) -> Settings:

@@ -13,6 +13,8 @@ def describe(source: Mapping[str, Any]) -> list[str]:
     sentences = [_start(source["start"])] if source.get("kind") == "omop" else []
     tests = source.get("tests") or {"Each value": source}
     sentences += [_test(name, test) for name, test in tests.items() if test.get("thresholds")]
+    if "routine" in source:
+        sentences.append("Tests at or near listed occasions, such as health checks, were routine.")
     coded = bool(source.get("diagnoses"))
     if not source.get("confirm_days"):
         code = " or diagnosis code" if coded else ""

@@ -20,9 +20,14 @@ NEGATIVE_RESULT = "negative"
 UNKNOWN_STAGE = "unknown"
 FOLLOW_UP_COLUMNS = ("id", "start", "end", "died")
 OPTIONAL = ("value", "routine")  # columns of the events
-VERSION = 3  # adds those
+ROUTINE = "Events marked as routine"
+VERSION = 3  # adds the optional columns, and `unit_assumed`
 DAYS_PER_YEAR = 365.25
 DAYS_PER_MONTH = DAYS_PER_YEAR / 12
+DAYS_IN = {
+    **{"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0},
+    **{"months": DAYS_PER_MONTH, "years": DAYS_PER_YEAR},
+}
 # Ten million ids take a gigabyte as Python strings, and a tenth of that in Arrow.
 TEXT = pd.StringDtype("pyarrow")
 
@@ -81,6 +86,7 @@ class Records:
     synthetic: bool = False
     notices: list[Notice] = field(default_factory=list)  # the source's own warnings
     dated: bool = False  # times are days since 1 January 1970
+    unit_assumed: bool = False  # times were bare numbers, and nothing says that they are days
 
     def save(self, folder: StrPath) -> None:
         path = Path(folder)
@@ -95,6 +101,7 @@ class Records:
             "synthetic": self.synthetic,
             "notices": [asdict(notice) for notice in self.notices],
             "dated": self.dated,
+            "unit_assumed": self.unit_assumed,
         }
         write_json(path / "records.json", "records", about, VERSION)
 

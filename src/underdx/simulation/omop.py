@@ -20,6 +20,7 @@ EHR = 32817  # the type of every record
 RISK_SCORE, LOCAL_DIABETES = 2_000_000_001, 2_000_000_002
 DIABETES, BMI, CREATININE, ACR = 201826, 3038553, 3016723, 3034485
 CODES = {"early": 443597, "late": 443612, UNKNOWN_STAGE: 46271022}
+STAGE_3A, STAGE_3B = 45763854, 45763855
 # Each lies clear of the thresholds, so that rounding changes no result.
 EGFR = {NEGATIVE_RESULT: (65, 100), "early": (33, 57), "late": (10, 27)}
 ALBUMIN = {NEGATIVE_RESULT: (0.2, 2.7), "early": (3.3, 28), "late": (33, 120)}
@@ -27,6 +28,8 @@ CONCEPTS = (
     (DIABETES, "Type 2 diabetes", "Condition"),
     (LOCAL_DIABETES, "Type 2 diabetes, on the clinic's register", "Condition"),
     (CODES["early"], "Chronic kidney disease, stage 3", "Condition"),
+    (STAGE_3A, "Chronic kidney disease, stage 3a", "Condition"),
+    (STAGE_3B, "Chronic kidney disease, stage 3b", "Condition"),
     (CODES["late"], "Chronic kidney disease, stage 4", "Condition"),
     (CODES[UNKNOWN_STAGE], "Chronic kidney disease", "Condition"),
     (BMI, "Body mass index", "Measurement"),
@@ -49,6 +52,9 @@ def as_omop(people: pd.DataFrame, events: pd.DataFrame, seed: int = 1) -> dict[s
     by_urine = ~coded & (draw > 0.7)
     diabetic, weighed = people[people["diabetes"] == 1], people.dropna(subset="bmi")
     kinds = rng.choice([DIABETES, LOCAL_DIABETES], len(diabetic))
+    stage_3 = np.array([CODES["early"], STAGE_3A, STAGE_3B])[events["person_id"] % 3]
+    others = [CODES.get(result, 0) for result in events["result"]]
+    codes = np.where(events["result"] == "early", stage_3, others)
     dead = people[people["died"] == 1]
     tables = {
         "person": _person(people),
@@ -64,7 +70,7 @@ def as_omop(people: pd.DataFrame, events: pd.DataFrame, seed: int = 1) -> dict[s
         "condition_occurrence": pd.concat(
             [
                 _records("condition", diabetic, "baseline", kinds),
-                _records("condition", events[coded], "time", events["result"][coded].map(CODES)),
+                _records("condition", events[coded], "time", codes[coded]),
             ]
         ).rename(columns={"condition_date": "condition_start_date"}),
         "measurement": pd.concat(

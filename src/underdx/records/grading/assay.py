@@ -15,11 +15,13 @@ from underdx.records.grading.results import ABSENT, IGNORED, NEGATIVE, OPEN, UNL
 from underdx.records.grading.units import FILTRATION, Conversion, Unit, conversion, scaled, unit_of
 from underdx.records.model import Account, RowFilter
 from underdx.records.reading.column import Column
+from underdx.records.reading.sentinels import far_out, is_code, negative_codes
 
 # More reasons for which a row has no result, beside those in `results`.
-ZERO, OTHER_UNIT, NO_UNIT, IMPLAUSIBLE, UNDERIVED = range(-9, -4)
+CODE, ZERO, OTHER_UNIT, NO_UNIT, IMPLAUSIBLE, UNDERIVED = range(-10, -4)
 STEPS = {
     ZERO: "Value is 0",
+    CODE: "Value is a negative code for no value",
     OPEN: model.UNDECIDABLE,
     IGNORED: "Result is listed under ignore",
     OTHER_UNIT: "Unit is listed as ignore",
@@ -30,6 +32,9 @@ STEPS = {
     ABSENT: model.NO_RESULT,
 }
 _WARNINGS = {
+    CODE: "{count} values are negative codes, such as -1 or -999, on a scale that stops at 0, and "
+    "were dropped. List them in source.missing_values, or if they are real, give the test's "
+    "lowest value, as in plausible: {min: -10}.",
     NO_UNIT: "{count} values have no unit, although others of their test have one, and were "
     "dropped. To keep them, name their unit, as in units: {none: mg/dL}.",
     UNDERIVED: "{count} creatinine values were dropped for want of an age or a sex, so those "
@@ -60,11 +65,27 @@ class Assay:
     # some results are always coded in a way that nobody has listed.
     pooled: bool = False
     units_seen: Sequence[str] = ()  # in all parts, if the test's rows are graded in parts
+    codes: Sequence[float] = ()  # values that stand for none, from `screened`
+    far: Sequence[float] = ()  # values that may
 
     @property
     def _of(self) -> str:
         """For a message, such as " of acr". A source's only test has no name."""
         return "" if self.key == "source" else f" of {self.key.split('.', 2)[-1]}"
+
+    def screened(self, parts: Sequence[Readings]) -> "Assay":
+        """With the test's codes for no value, which only all of its values together can show."""
+        numbers = np.concatenate([part.number[~np.isnan(part.number)] for part in parts])
+        distinct, counts = np.unique(numbers, return_counts=True)
+        limits = [limit for each in self.settings["thresholds"].values() for limit in each.values()]
+        plausible = self.settings.get("plausible", {})
+        codes = negative_codes(distinct) if min(limits, default=1) > 0 else distinct[:0]
+        real = ~np.isin(distinct, codes) & (distinct != 0)  # `zeros` has the say on those
+        far = far_out(distinct[real], counts[real])
+        codes = np.union1d(codes, [number for number in far if number < 0 and is_code(number)])
+        high = far > np.median(distinct) if len(far) else far > 0
+        far = far[np.where(high, "max" not in plausible, "min" not in plausible)]
+        return replace(self, codes=() if "min" in plausible else codes.tolist(), far=far.tolist())
 
     def grade(
         self,
@@ -91,7 +112,7 @@ class Assay:
         by_label = (found < 0) & (found != OTHER_UNIT) & (label >= 0) & ~ignored
         found = np.where(by_label, label, found)
         found[ignored] = IGNORED
-        unread = (found == ABSENT) | (found == ZERO)
+        unread = (found == ABSENT) | (found == ZERO) | (found == CODE)
         for column, meaning in ((readings.word, word), (readings.label, label)):
             if column is not None and (unlisted := unread & (meaning == UNLISTED)).any():
                 if not self.pooled or column is readings.word:
@@ -104,7 +125,10 @@ class Assay:
         out, not refused, if they cannot be put in one unit."""
         bare = replace(readings, operator=None)
         try:
-            return replace(self, account=Account()).values(bare, ~np.isnan(bare.number))[0]
+            quiet = replace(
+                self, account=Account(), codes=[*self.codes, *filter(is_code, self.far)]
+            )
+            return quiet.values(bare, ~np.isnan(bare.number))[0]
         except InputError:
             self.account.note(
                 f"The values{self._of} are not kept, as they have several units. To keep them, "
@@ -125,6 +149,16 @@ class Assay:
 
         if self.settings.get("zeros", self.source["zeros"]) == "drop":
             discard((number == 0) & (sign == EQUAL), ZERO)
+        if self.codes:
+            discard(np.isin(number, self.codes) & (sign == EQUAL), CODE)
+        if self.far:
+            self.account.warn(
+                "masked_values",
+                f"{{count}} values{self._of} lie far from all the others, as a code such as 999 "
+                f"would, and were used as results. List codes in source.missing_values, or give "
+                f"the range of real values in {self.key}.plausible.",
+                np.count_nonzero(np.isin(number, self.far) & (sign == EQUAL)),
+            )
         unit = readings.unit
         codes = np.full(len(number), -1) if unit is None else unit.codes
         for code, way in self._conversions(unit, codes, ~np.isnan(number)).items():

@@ -25,8 +25,13 @@ def confirm(
     source: Mapping[str, Any],
     row_filter: RowFilter,
     account: Account,
+    routine: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The results, once the abnormal ones before a diagnosis are dropped or made negative."""
+    """The results, once the abnormal ones before a diagnosis are dropped or made negative.
+
+    A confirming test is prompted by the first abnormal one, so it takes that one's mark in
+    ``routine``. Otherwise routine tests would seem to find almost nobody.
+    """
     days, rule = source.get("confirm_days"), source["confirmation"]
     if not days:
         return found
@@ -36,10 +41,15 @@ def confirm(
     if rule["by"] == "same_test":
         series = series * (test.max(initial=0) + 1) + test[rows]
     # On one day, normal results come first, so they end only what began before that day.
-    order = np.lexsort((found[rows], time[rows], series))
+    rank = found[rows] if routine is None else (found[rows] > NEGATIVE) * (2 - routine[rows])
+    order = np.lexsort((rank, time[rows], series))
     rows, series = rows[order], series[order]
     unconfirmed = np.zeros(len(found), dtype=bool)
-    unconfirmed[rows] = _early(series, time[rows], found[rows] > NEGATIVE, days, rule["date"])
+    abnormal = found[rows] > NEGATIVE
+    unconfirmed[rows], first = _early(series, time[rows], abnormal, days, rule["date"])
+    if routine is not None:
+        confirming = abnormal & ~unconfirmed[rows]
+        routine[rows[confirming]] = routine[rows[first[confirming]]]
     # Each person's last normal result, or inf if they have a diagnosis.
     last, settled = np.full(person.max(initial=0) + 1, -np.inf), row_filter.kept & ~unconfirmed
     np.maximum.at(last, person[settled], np.where(found > NEGATIVE, np.inf, time)[settled])
@@ -54,13 +64,16 @@ def confirm(
 
 def _early(
     series: np.ndarray, time: np.ndarray, abnormal: np.ndarray, days: float, date: str
-) -> np.ndarray:
-    """The abnormal results that are no diagnosis. A run of them ends at any normal row."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The abnormal results that are no diagnosis, and the row that began each one's run.
+
+    A run of them ends at any normal row.
+    """
     if not len(series):
-        return abnormal
+        return abnormal, series
     opens = np.append(True, (series[1:] != series[:-1]) | ~abnormal[:-1])
     run, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
     confirms = abnormal & (time - time[first][run] >= days)
     if date == "first":
         confirms = np.logical_or.reduceat(confirms, first)[run]
-    return abnormal & ~confirms
+    return abnormal & ~confirms, first[run]

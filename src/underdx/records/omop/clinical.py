@@ -10,6 +10,7 @@ from underdx.records.omop.cdm import Cdm, Cursor
 from underdx.records.omop.follow_up import People
 from underdx.records.omop.rows import Rows
 from underdx.records.omop.settings import DOMAINS, Request
+from underdx.records.omop.vocabulary import ConceptSet
 from underdx.records.reading.ids import among
 
 _VALUES = (
@@ -37,7 +38,7 @@ class Found:
 class Scan:
     cdm: Cdm
     people: People
-    concepts: Mapping[str, Sequence[int]]  # by config key
+    concepts: Mapping[str, ConceptSet]  # by config key
     others: int = 0  # tests and diagnoses of people who are not in the study
 
     def of(self, requests: Sequence[Request]) -> Iterator[Found]:
@@ -53,13 +54,16 @@ class Scan:
         optional = [*searched[1:], *filter(None, [domain.end]), *(_VALUES if valued else ())]
         if any(request.role == "tests" for request in requests):
             columns.append("value_as_number")
+            optional.append("routine")  # a site's own addition
 
         def select(some: Sequence[Request]) -> Cursor:
-            union = sorted({concept for each in some for concept in self.concepts[each.key]})
+            union = sorted(
+                {concept for each in some for concept in self.concepts[each.key].included}
+            )
             where = dict.fromkeys(searched, union)
             return self.cdm.select(domain.table, columns, optional, where, self.people.only)
 
-        events = [request for request in requests if request.role != "covariates"]
+        events = [request for request in requests if request.gives_events]
         for rows in select(requests):
             person = self.people.roster.find(rows.ids("person_id"))
             concepts = [rows.ids(column) for column in searched]
@@ -68,9 +72,11 @@ class Scan:
             day[ours] = rows.take(ours).days(domain.date, self.people.dates)
             taken = np.zeros(len(rows), dtype=bool)
             for request in requests:
-                wanted = pa.array(self.concepts[request.key], pa.int64())
+                wanted, excluded = (pa.array(ids, pa.int64()) for ids in self.concepts[request.key])
                 matches = np.logical_or.reduce([among(ids, wanted) for ids in concepts])
-                if request.role != "covariates":  # a row is one event, of the first set to ask
+                if len(excluded):  # as in Circe, no source code brings an excluded record back
+                    matches &= ~among(concepts[0], excluded)
+                if request.gives_events:  # a row is one event, of the first set to ask
                     matches &= ~taken
                     taken |= matches
                 if matches.any():

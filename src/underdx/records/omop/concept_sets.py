@@ -1,24 +1,31 @@
 """Read concept sets: lists of ids, or what ATLAS exports."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from underdx.core.errors import InputError
+from underdx.core.notices import listed
 from underdx.records.omop.settings import concept_file
 from underdx.records.reading.files import read_whole
-from underdx.records.reading.headers import as_list, fold
-from underdx.records.reading.numbers import parse_booleans
+from underdx.records.reading.headers import as_list, fold, label_key
+from underdx.records.reading.numbers import NO, YES, parse_booleans
 from underdx.records.reading.table import read_table
 
-_ID_COLUMNS = ("Concept ID", "concept_id", "conceptId", "Id")
-_FLAG_COLUMNS = (
-    ("Exclude", "isExcluded", "is_excluded", "excluded"),
-    ("Descendants", "includeDescendants", "include_descendants"),
-    ("Mapped", "includeMapped", "include_mapped"),
+# Columns of a table, and keys of an item, as `_bare` writes them.
+_IDS = ("conceptid", "id")
+_FLAGS = (
+    ("exclude", "isexcluded", "excluded"),
+    ("descendants", "includedescendants"),
+    ("mapped", "includemapped"),
 )
-_KEYS = {"ids", "descendants", "exclude", "file", "name", "items"}
+_SET_NAMES = ("conceptsetname", "conceptset", "codesetname", "codelistname")
+_SET_IDS = ("conceptsetid", "codesetid")
+_FORMS = ({"ids", "descendants", "exclude", "name"}, {"file", "name"}, {"items", "name"})
 
 
 class Item(NamedTuple):
@@ -30,10 +37,10 @@ class Item(NamedTuple):
 
 def read_items(given: Any, key: str) -> list[Item]:
     """``given`` is the value of the config's ``key``."""
-    if isinstance(given, dict) and (unknown := given.keys() - _KEYS):
+    if isinstance(given, dict) and not any(given.keys() <= form for form in _FORMS):
         raise InputError(
-            f"Config key {key}: '{min(unknown)}' is not a key of a concept set. Use ids, "
-            "descendants and exclude, or file and name."
+            f"Config key {key}: {listed(list(given))} do not go together. Use ids, descendants and "
+            "exclude, or file and name. A file says for itself what it includes."
         )
     if file := concept_file(given):
         return _from_file(file, given.get("name") if isinstance(given, dict) else None, key)
@@ -41,15 +48,36 @@ def read_items(given: Any, key: str) -> list[Item]:
         return [Item(_id(each, f"Config key {key}")) for each in as_list(given)]
     if "items" in given:
         return _from_atlas(given, f"Config key {key}")
+    descendants = _is_set(given.get("descendants"), f"Config key {key}.descendants")
     return [
-        Item(_id(each, f"Config key {key}"), part == "exclude", _is_set(given.get("descendants")))
+        Item(_id(each, f"Config key {key}"), part == "exclude", descendants)
         for part in ("ids", "exclude")
         for each in as_list(given.get(part, []))
     ]
 
 
-def _is_set(flag: Any) -> bool:
-    return fold(flag) in ("true", "1", "yes")
+def _is_set(flag: Any, where: str) -> bool:
+    if re.fullmatch(f"{YES}|1", label_key(flag)):
+        return True
+    if flag is None or re.fullmatch(f"{NO}|0|", label_key(flag)):
+        return False
+    raise InputError(f"{where}: '{flag}' is neither true nor false. Write one of those.")
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", fold(name))
+
+
+def _flags(names: Iterable[str], where: str) -> list[str | None]:
+    """Which name gives each flag. One that nearly does is refused, as it would go unread."""
+    spelt, known = {_bare(name): name for name in names}, list(chain(*_FLAGS))
+    for bare, name in spelt.items():
+        if bare not in known and get_close_matches(bare, known, 1, 0.8):
+            raise InputError(
+                f"{where}: '{name}' is not one of isExcluded, includeDescendants and "
+                "includeMapped. Correct it."
+            )
+    return [next((spelt[name] for name in flag if name in spelt), None) for flag in _FLAGS]
 
 
 def _id(given: Any, where: str) -> int:
@@ -64,7 +92,7 @@ def _id(given: Any, where: str) -> int:
 
 def _from_file(path: str, name: Any, key: str) -> list[Item]:
     if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        return _from_table(path)
+        return _from_table(path, name, key)
     text = read_whole(path)
     try:
         document = json.loads(text)
@@ -75,20 +103,33 @@ def _from_file(path: str, name: Any, key: str) -> list[Item]:
         if all(word.isdecimal() for word in text.replace(",", " ").split()):
             return [Item(_id(word, path)) for word in text.replace(",", " ").split()]
         raise InputError(f"{path} is not JSON ({error}). Export it from ATLAS again.") from None
-    if not isinstance(document, dict):
-        document = {"items": as_list(document)}
-    document = document.get("expression") or document
-    if isinstance(document, dict) and "ConceptSets" in document:
-        document = _chosen(document["ConceptSets"], name, path, key).get("expression")
-    return _from_atlas(document, path)
+    if isinstance(document, dict):
+        inner = document.get("expression") or document
+        sets = inner.get("ConceptSets") if isinstance(inner, dict) else None
+        sets = [document] if sets is None else sets
+    elif any(isinstance(each, dict) and "expression" in each for each in as_list(document)):
+        sets = document
+    else:
+        sets = [{"items": as_list(document)}]
+    if not isinstance(sets, list) or not all(isinstance(each, dict) for each in sets):
+        return _from_atlas(None, path)
+    chosen = sets[_chosen([(s.get("name"), s.get("id")) for s in sets], name, path, key)]
+    return _from_atlas(chosen.get("expression") or chosen, path)
 
 
-def _chosen(sets: list[Mapping[str, Any]], name: Any, path: str, key: str) -> Mapping[str, Any]:
-    found = [s for s in sets if name is None or fold(name) in (fold(s["name"]), str(s["id"]))]
+def _chosen(sets: Sequence[tuple[Any, Any]], name: Any, path: str, key: str) -> int:
+    """Of the names and ids of a file's sets, the position of the one that is asked for."""
+    if list(sets) == [(None, None)]:
+        return 0
+    found = [at for at, s in enumerate(sets) if name is None or fold(name) in map(fold, s)]
     if len(found) != 1:
-        names = ", ".join(f"'{each['name']}'" for each in sets)
+        titles = [title for title, _ in sets]
+        names = ", ".join(
+            f"'{title}'" if title and titles.count(title) == 1 else f"'{number}'"
+            for title, number in sets
+        )
         raise InputError(
-            f"Config key {key}: {path} is a cohort with the concept sets {names or 'none'}. "
+            f"Config key {key}: {path} has the concept sets {names or 'none'}. "
             f"Choose one, as in {{file: {path}, name: ...}}."
         )
     return found[0]
@@ -98,9 +139,9 @@ def _from_atlas(expression: Any, where: str) -> list[Item]:
     def read(item: Any) -> Item:
         if not isinstance(item, dict):
             return Item(_id(item, where))
-        concept = {fold(key).replace("_", ""): value for key, value in item["concept"].items()}
-        flags = (item.get(flag) for flag in ("isExcluded", "includeDescendants", "includeMapped"))
-        return Item(_id(concept["conceptid"], where), *map(_is_set, flags))
+        concept = {_bare(key): value for key, value in item["concept"].items()}
+        flags = (_is_set(item.get(flag), where) for flag in _flags(item, where))
+        return Item(_id(concept["conceptid"], where), *flags)
 
     try:
         return [read(item) for item in expression["items"]]
@@ -111,12 +152,26 @@ def _from_atlas(expression: Any, where: str) -> list[Item]:
         ) from None
 
 
-def _from_table(path: str) -> list[Item]:
-    table = read_table(path, [*_ID_COLUMNS, *(name for names in _FLAG_COLUMNS for name in names)])
-    name = next((name for name in _ID_COLUMNS if name in table.columns), "concept_id")
-    ids = [_id(text, path) for text in table.require(name).text().to_pylist()]
-    flags = []
-    for names in _FLAG_COLUMNS:
-        column = next((table.columns[name] for name in names if name in table.columns), None)
-        flags.append([False] * len(ids) if column is None else list(parse_booleans(column) == 1))
-    return [Item(*row) for row in zip(ids, *flags, strict=True)]
+def _from_table(path: str, name: Any, key: str) -> list[Item]:
+    header = read_table(path, ["Concept ID", "concept_id", "conceptId", "Id"]).header
+    spelt = {_bare(cell): cell for cell in header}
+    # Beside a concept's own name, Name is the set's. Alone it is the concept's.
+    of_set = ("name",) if spelt.keys() & {"conceptname", *_SET_IDS} else ()
+    ids, *naming = (
+        next((spelt[each] for each in names if each in spelt), None)
+        for names in (_IDS, _SET_NAMES + of_set, _SET_IDS)
+    )
+    flags = _flags(header, path)
+    table = read_table(path, filter(None, [ids, *naming, *flags]))
+    concepts = table.require(ids or "concept_id").text().to_pylist()
+    nothing = [None] * len(concepts)
+    titles = (table.columns[each].text().to_pylist() if each else nothing for each in naming)
+    owners = list(zip(*titles, strict=True))
+    sets = list(dict.fromkeys(owners)) or [(None, None)]
+    chosen = sets[_chosen(sets, name, path, key)]
+    marks = [parse_booleans(table.columns[each]) == 1 if each else nothing for each in flags]
+    return [
+        Item(_id(concept, path), *map(bool, row))
+        for concept, owner, *row in zip(concepts, owners, *marks, strict=True)
+        if owner == chosen
+    ]

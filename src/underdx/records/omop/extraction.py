@@ -20,8 +20,13 @@ from underdx.records.omop.concept_sets import read_items
 from underdx.records.omop.covariates import CovariateCollector, person_columns
 from underdx.records.omop.events import EventCollector
 from underdx.records.omop.follow_up import read_people
+from underdx.records.omop.routine import Occasions
 from underdx.records.omop.settings import DOMAINS, Request
-from underdx.records.omop.vocabulary import expand
+from underdx.records.omop.store import Place
+from underdx.records.omop.vocabulary import ConceptSet, expand
+from underdx.records.reading.headers import fold, missing_column
+
+_OTHER_COLUMNS = ("value_as_number", "value_as_concept_id", "death_date", "cohort_start_date")
 
 
 def extract_records(
@@ -33,27 +38,31 @@ def extract_records(
     items = {each.key: read_items(each.concepts, each.key) for each in requests}
     with open_cdm(source, threads) as cdm:
         account.note(f"The records come from an OMOP database in {cdm.store.kind}.")
-        for table in ("person", "observation_period"):
-            cdm.require(table, "every study")
+        tables = dict.fromkeys(("person", "observation_period"), "every study")
         for request in requests:
-            cdm.require(DOMAINS[request.domain].table, request.key)
+            tables.setdefault(DOMAINS[request.domain].table, request.key)
+        _check_listed_columns(source, [cdm.require(*each) for each in tables.items()])
         concepts = expand(cdm, items, account)
         _check_tests_differ(requests, concepts)
         people = read_people(cdm, columns, account)
-        events = EventCollector(cdm, people, meanings, account)
+        occasions = Occasions(source.get("routine"))
+        events = EventCollector(cdm, people, meanings, occasions, account)
         covariates = CovariateCollector(cdm, people, account)
+        collectors: dict[str, Any] = {"covariates": covariates, "routine": occasions}
         scan, matched = Scan(cdm, people, concepts), set()
         for found in scan.of(requests):
-            (covariates if found.request.role == "covariates" else events).add(found)
+            collectors.get(found.request.role, events).add(found)
             if len(found.day):
                 matched.add(found.request.key)
         for request in requests:
-            size = len(concepts[request.key])
+            size = len(concepts[request.key].included)
             account.note(f"The concept set {request.key} has {size:,} concept{'s' * (size > 1)}.")
             if request.key not in matched:
                 warn_of_no_records(request.key, account)
-        person, day, result = events.finish(scan.others)
+        person, day, result, optional = events.finish(scan.others)
         baseline = covariates.finish()
+        for note in cdm.store.notes:
+            account.note(note)
 
     follow_up = {"start": people.start, "end": people.end, "died": people.died}
     ids = pa.array(people.roster.ids).cast(pa.large_string())
@@ -62,8 +71,15 @@ def extract_records(
         "id": pd.array(ids.take(person), TEXT),
         "time": day.astype(float),
         "result": pd.Categorical.from_codes(result, meanings),
+        **optional,
     }
-    extracted = _checksum(people.roster.ids, table.drop(columns="id"), person, day, result)
+    summed = (
+        person,
+        day,
+        result,
+        *(np.nan_to_num(each, nan=-np.inf) for each in optional.values()),
+    )
+    extracted = _checksum(people.roster.ids, table.drop(columns="id"), *summed)
     return account.records(
         table,
         pd.DataFrame(rows, copy=False),
@@ -91,9 +107,19 @@ def _in_order(source: Mapping[str, Any], meanings: Sequence[str]) -> list[Reques
     )
 
 
-def _check_tests_differ(requests: Sequence[Request], concepts: Mapping[str, list[int]]) -> None:
+def _check_listed_columns(source: Mapping[str, Any], tables: Sequence[Place]) -> None:
+    """A misspelt name would leave 999 as a value."""
+    header = [*(column for table in tables for column in table.types), *_OTHER_COLUMNS]
+    for name in source["missing_values"]:
+        if fold(name) not in map(fold, header):
+            fix = "Correct the name. For one test or covariate alone, set its `plausible`."
+            error = missing_column(header, name, "the study's part of the database", fix)
+            raise InputError(f"Config key source.missing_values: {error}")
+
+
+def _check_tests_differ(requests: Sequence[Request], concepts: Mapping[str, ConceptSet]) -> None:
     for one, other in combinations([each for each in requests if each.role == "tests"], 2):
-        shared = set(concepts[one.key]) & set(concepts[other.key])
+        shared = set(concepts[one.key].included) & set(concepts[other.key].included)
         if shared and one.domain == other.domain:
             raise InputError(
                 f"Config key {other.key}: the concept {min(shared)} is in {one.key} too. Keep it "

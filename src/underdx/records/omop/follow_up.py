@@ -131,6 +131,12 @@ def read_people(cdm: Cdm, columns: Sequence[str], account: Account) -> People:
     concepts = {name: rows.concepts(name) for name in columns}
     only = None if only is None and kept.all() else roster.ids[kept]
     born = _births(rows, start)
+    account.warn(
+        "masked_values",
+        "{count} people have a year of birth that gives no possible age, so their age is missing. "
+        "If it masks the oldest people, give them the year at which the mask begins.",
+        np.count_nonzero(np.isnan(born) & (rows.concepts("year_of_birth") != 0)),
+    )
     return People(Roster(roster.ids[kept]), start, end, died, born, female, concepts, dates, only)
 
 
@@ -142,7 +148,7 @@ def _cohort(cdm: Cdm) -> Rows:
     if not len(rows):
         raise InputError(
             f"{place.shown} has no row with cohort_definition_id {number}. Generate the cohort, or "
-            "correct source.start.cohort."
+            "correct source.start.cohort, source.cohort_table or source.cohort_schema."
         )
     return rows
 
@@ -229,18 +235,20 @@ def _not_observed(rule: Mapping[str, Any]) -> str:
 
 
 def _deaths(read: Reader, people: int, dates: np.ndarray, account: Account) -> np.ndarray:
-    """The earliest date of death, or NaN."""
+    """The date of death, or NaN. Of several, OHDSI's THEMIS convention takes the latest."""
     rows, person = read("death", ["death_date"])
+    if not len(rows):
+        account.note("The table death has no row for anybody in the study.")
     day = rows.days("death_date", dates)
     first, last = np.full((2, people), np.nan)
     np.fmin.at(first, person, day)
     np.fmax.at(last, person, day)
     account.count(
-        "People with several dates of death, of which the first is used", np.sum(last > first)
+        "People with several dates of death, of which the latest is used", np.sum(last > first)
     )
     account.warn(
         "source_values",
         "{count} people died on no known date, and count as censored when their observation ends.",
         np.isnan(first[np.unique(person)]).sum(),
     )
-    return first
+    return last

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import psycopg
@@ -65,6 +66,9 @@ class PostgresStore(SchemaStore):
                     text = bytearray()
         if text:
             yield query.origin, _parsed(text, query)
+
+    def attempt(self) -> AbstractContextManager[Any]:
+        return self.connection.transaction()  # a savepoint
 
     def left_behind(self, query: Query) -> int:
         if not (people := _of_people(query)):

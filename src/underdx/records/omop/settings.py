@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from underdx.core.errors import InputError
+
 
 class Domain(NamedTuple):
     table: str
@@ -25,17 +27,22 @@ DOMAINS = {
     "procedure": Domain("procedure_occurrence", "procedure_concept_id", "procedure_date"),
     "measurement": Domain("measurement", "measurement_concept_id", "measurement_date"),
     "observation": Domain("observation", "observation_concept_id", "observation_date"),
+    "visit": Domain("visit_occurrence", "visit_concept_id", "visit_start_date"),
 }
 
 
 class Request(NamedTuple):
     """One concept set, and where to look for it."""
 
-    role: str  # tests, diagnoses or covariates
+    role: str  # tests, diagnoses, covariates or routine
     name: str
     domain: str
     key: str  # in the config
     concepts: Any
+
+    @property
+    def gives_events(self) -> bool:
+        return self.role in ("tests", "diagnoses")
 
 
 def requests(source: Mapping[str, Any]) -> Iterator[Request]:
@@ -49,6 +56,14 @@ def requests(source: Mapping[str, Any]) -> Iterator[Request]:
                 yield Request(role, name, domain, f"{key}.{domain}", given[domain])
             if role == "diagnoses" and not domains:
                 yield Request(role, name, "condition", key, given)
+            elif role == "diagnoses" and (stray := given.keys() - DOMAINS.keys()):
+                raise InputError(
+                    f"Config key {key}: '{min(stray)}' belongs to a concept set. Put it inside "
+                    f"one, as in {{{domains[0]}: {{ids: [...], descendants: true}}}}."
+                )
+    for domain, given in source.get("routine", {}).items():
+        if domain in DOMAINS:
+            yield Request("routine", domain, domain, f"source.routine.{domain}", given)
 
 
 def is_server(cdm: str) -> bool:

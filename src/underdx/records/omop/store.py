@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ class Store(ABC):
 
     def __init__(self, source: Mapping[str, Any], name: str) -> None:
         self.source, self.name = source, name
+        self.notes: list[str] = []  # shareable, like `kind`
 
     @abstractmethod
     def find(self, table: str) -> Place | None: ...
@@ -95,36 +97,67 @@ class SchemaStore(Store):
     catalogue: str
 
     def find(self, table: str) -> Place | None:
-        columns = self.fetch(self.catalogue, [table])
-        schemas = sorted({schema for schema, *_ in columns})
-        key = self._schema_key(table)
+        places, key = self._places(table), self._schema_key(table)
         given = self.source.get(key)
-        if given:
-            chosen = _spelt(str(given), schemas)
-        else:
-            cdms = sorted({schema for schema, *_ in self.fetch(self.catalogue, ["person"])})
-            chosen = _spelt(str(self.source.get("schema") or self._only(cdms)), schemas)
+        chosen = _spelt(str(given or self.source.get("schema") or self._only()), list(places))
+        # The official DDL makes every table in the CDM's schema, even those that are kept apart.
+        if key != "schema" and (not chosen or self._has_rows(places[chosen]) is False):
+            apart = [s for s in places if s not in self._cdms and self._has_rows(places[s])]
             # Beside one CDM, results and vocabulary in a schema of their own can only be its own.
-            if not chosen and key != "schema" and len(cdms) == len(schemas) == 1:
-                chosen = schemas[0]
-        if not chosen:
-            if schemas and (key != "schema" or table == "person"):
+            if not given and len(apart) == len(self._cdms) == 1:
+                self.notes.append(f"The table {table} is in another schema than the CDM's tables.")
+                chosen = apart[0]
+            elif chosen and apart:
                 raise InputError(
-                    f"{self.name} has the table '{table}' only in the schema "
-                    f"{' and '.join(schemas)}. Set source.{key} to the right one."
+                    f"{places[chosen].shown} is empty, unlike the one in the schema "
+                    f"{' and '.join(apart)}. Set source.{key} to the right one."
                 )
+        if not chosen and places and (key != "schema" or table == "person"):
+            raise InputError(
+                f"{self.name} has the table '{table}' only in the schema "
+                f"{' and '.join(places)}. Set source.{key} to the right one."
+            )
+        return places.get(chosen)
+
+    def _places(self, table: str) -> dict[str, Place]:
+        """The tables of this name, by schema."""
+        columns, places = self.fetch(self.catalogue, [table]), {}
+        for schema in sorted({schema for schema, *_ in columns}):
+            name = _spelt(table, sorted({name for home, name, *_ in columns if home == schema}))
+            types = {c: kind.upper() for *where, c, kind in columns if where == [schema, name]}
+            address = f"{quoted(schema)}.{quoted(name)}"
+            places[schema] = Place(address, types, f"Table {schema}.{name}")
+        return places
+
+    def _has_rows(self, place: Place) -> bool | None:
+        """None if the table cannot be read, as another team's may not be."""
+        try:
+            with self.attempt():
+                found = self.connection.execute(f"SELECT 1 FROM {place.address} LIMIT 1")
+                return bool(found.fetchall())
+        except self.errors:
             return None
-        name = _spelt(table, sorted({name for schema, name, *_ in columns if schema == chosen}))
-        types = {c: kind.upper() for *where, c, kind in columns if where == [chosen, name]}
-        return Place(f"{quoted(chosen)}.{quoted(name)}", types, f"Table {chosen}.{name}")
+
+    def attempt(self) -> AbstractContextManager[Any]:
+        """Within this, a query that fails leaves the connection fit for use."""
+        return nullcontext()
+
+    @cached_property
+    def _cdms(self) -> list[str]:
+        """The schemas that have people."""
+        places = self._places("person")
+        filled = [name for name, place in places.items() if self._has_rows(place) is not False]
+        return filled or list(places)
 
     def _schema_key(self, table: str) -> str:
         if table == self.source["cohort_table"].lower():
             return "cohort_schema"
         return "vocabulary_schema" if table in VOCABULARY else "schema"
 
-    def _only(self, cdms: list[str]) -> str:
-        return cdms[0] if len(cdms) == 1 else self.fetch("SELECT current_schema()")[0][0] or ""
+    def _only(self) -> str:
+        if len(self._cdms) == 1:
+            return self._cdms[0]
+        return self.fetch("SELECT current_schema()")[0][0] or ""
 
 
 def _spelt(name: str, known: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,15 @@ from underdx.records.omop.cdm import Cdm
 from underdx.records.omop.concept_sets import Item
 from underdx.records.omop.rows import Rows
 
+_ELSEWHERE = "If the whole vocabulary is in another schema, name it in source.vocabulary_schema."
 
-def expand(cdm: Cdm, sets: Mapping[str, Sequence[Item]], account: Account) -> dict[str, list[int]]:
+
+class ConceptSet(NamedTuple):
+    included: list[int]
+    excluded: list[int]
+
+
+def expand(cdm: Cdm, sets: Mapping[str, Sequence[Item]], account: Account) -> dict[str, ConceptSet]:
     """The concepts of each set, by config key. Each vocabulary table is read once at most.
 
     Unlike Circe, it keeps a concept that a partial vocabulary lacks, since records may use it.
@@ -27,19 +35,23 @@ def expand(cdm: Cdm, sets: Mapping[str, Sequence[Item]], account: Account) -> di
         cdm.require("concept_relationship", f"includeMapped in {key}")
         targets = {c for items in sets.values() for i in items if i.mapped for c in family(i)}
         sources = _mapped_to(cdm, targets)
+        if not sources:  # a whole vocabulary maps every standard concept to itself
+            text = f"The table concept_relationship maps no code to the concepts in {key}."
+            account.warn("source_codes", f"{text} Use standard concepts. {_ELSEWHERE}")
     expanded = {}
     for key, items in sets.items():
         included, excluded = set[int](), set[int]()
-        for item in items:
-            concepts = family(item)
+        for item in sorted(items, key=lambda item: not item.excluded):
+            # The codes of an excluded concept stay out, or its unmapped records would count.
+            concepts = family(item) if item.excluded else family(item) - excluded
             concepts = concepts.union(*(sources[c] for c in concepts if item.mapped))
             (excluded if item.excluded else included).update(concepts)
         if not included - excluded:
-            cause = "its exclusions leave no concept" if included else "it includes no concept"
+            cause = "its exclusions leave no concept" if excluded else "it includes no concept"
             raise InputError(
                 f"Config key {key}: the concept set is empty, as {cause}. Add concepts to it."
             )
-        expanded[key] = sorted(included - excluded)
+        expanded[key] = ConceptSet(sorted(included - excluded), sorted(excluded))
     return expanded
 
 
@@ -69,7 +81,7 @@ def _descendants(
                 "source_codes",
                 f"The table concept_ancestor lacks {len(absent)} of the concepts in {key}, such "
                 f"as {absent[0]}, so their descendants were not found. Use standard concepts and "
-                "a whole vocabulary, or list the descendants.",
+                f"a whole vocabulary, or list the descendants. {_ELSEWHERE}",
             )
     return children
 

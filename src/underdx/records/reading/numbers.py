@@ -83,3 +83,12 @@ def parse_booleans(
     bad = ~true & ~column.matching(rf"{no}|0(?:[.,]0*)?")
     column.refuse(bad, f"is not 1 or 0, yes or no, or true or false. {fix}")
     return column.spread(true.astype(float), np.nan)
+
+
+def parse_marks(column: Column, otherwise: str = "rename it") -> np.ndarray:
+    """The column `routine`, in which an empty cell is no mark."""
+    fix = (
+        "Write 1 for a test that nothing about the person's health prompted, and otherwise 0 or "
+        f"nothing. If the column means something else, {otherwise}."
+    )
+    return parse_booleans(column, fix=fix) == 1

@@ -57,10 +57,10 @@ def is_code(days: np.ndarray) -> np.ndarray:
     return np.isin(np.abs(days), [*(10**digits - 1 for digits in range(4, 13)), *_LAST_DAYS])
 
 
-def among_days(days: np.ndarray, real: np.ndarray) -> np.ndarray:
-    """The same for numbers of days, whose origin is unknown."""
+def among_days(days: np.ndarray, real: np.ndarray, coded: np.ndarray) -> np.ndarray:
+    """The same for numbers of days, whose origin is unknown. ``coded`` were written as a code."""
     distinct = np.unique(days[~np.isnan(days)])
-    odd = is_code(distinct)
+    odd = np.isin(distinct, days[coded])
     if len(known := np.append(real, distinct[~odd])):
         odd |= np.abs(distinct - np.median(known)) > 100 * DAYS_PER_YEAR
     return np.isin(days, _out_of_reach(distinct[odd], np.append(real, distinct[~odd])))

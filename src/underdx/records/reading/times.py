@@ -1,5 +1,6 @@
-"""A study's columns of times: all dates or all days, and none a placeholder."""
+"""A study's columns of times: all dates or all numbers, and none a placeholder."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from underdx.core.errors import InputError
-from underdx.records.model import Account
+from underdx.records.model import DAYS_IN, Account
 from underdx.records.reading import placeholders
 from underdx.records.reading.column import Column
 from underdx.records.reading.dates import (
@@ -18,14 +19,23 @@ from underdx.records.reading.dates import (
     parse_dates,
 )
 from underdx.records.reading.missing import listed_for
-from underdx.records.reading.numbers import parse_numbers
+from underdx.records.reading.numbers import looks_numeric, parse_numbers
 
 AS_DAYS = "days"  # as source.date_format
 # Days since the year 1, and Julian days. No other count of days has six digits.
 _LONG_COUNTS = ((693_000, 810_000), (2_400_000, 2_530_000))
 _DIGIT_FORMATS = ("%Y%j", "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%m%d%y", "%m%Y", "%Y")
+_UNIT_WORDS = {
+    "seconds": ("seconds", "secs"),
+    "minutes": ("minute", "minutes", "mins"),
+    "hours": ("hour", "hours", "hrs"),
+    "days": ("day", "days"),
+    "weeks": ("week", "weeks", "wks"),
+    "months": ("month", "months", "mths"),
+    "years": ("year", "years", "yrs"),
+}
 _FULL_DATES = "Write full dates, such as 2011-01-03"
-_OR_DAYS = f"If they are days, set source.date_format to {AS_DAYS}."
+_OR_DAYS = "If they count seconds, minutes, hours or days, say which in source.time_unit."
 
 
 @dataclass
@@ -37,6 +47,12 @@ class TimeColumns:
     _dated: dict[str, tuple[Column, bool]] = field(default_factory=dict, init=False)  # by role
     _real: np.ndarray = field(default_factory=lambda: np.empty(0), init=False)
     _swapped: dict[str, str] = field(default_factory=dict, init=False)  # a column, by file
+    unit_assumed: bool = field(default=False, init=False)
+
+    @property
+    def _unit(self) -> str | None:
+        as_days = self.settings.get("date_format") == AS_DAYS
+        return self.settings.get("time_unit", AS_DAYS if as_days else None)
 
     @property
     def dated(self) -> bool:
@@ -79,23 +95,30 @@ class TimeColumns:
     def _days(self, column: Column, role: str) -> np.ndarray:
         pattern = self.settings.get("date_format")
         bare = column.without(column.matching(placeholders.NO_DATE_AMONG_DATES))
-        if pattern == AS_DAYS:
+        if pattern == AS_DAYS or (self._unit and len(bare.values) and looks_numeric(bare).all()):
             dated = False
         elif len(bare.values):
             dated = looks_like_dates(bare, pattern, partial=True)
         else:
             dated = self.dated
         self._dated[role] = (bare if dated else column, dated)
-        if dated:
-            days = self._dates(bare)
-        else:
-            self.account.notes.append(f"Column '{column.name}' holds days.")
-            days = parse_numbers(column, self.settings.get("decimal"))
-            if pattern != AS_DAYS:
-                _refuse_other_units(column, days, role)
-            days[placeholders.among_days(days, self._real)] = np.nan
+        days = self._dates(bare) if dated else self._numbers(column, role)
         self._real = np.union1d(self._real, np.unique(np.floor(days[~np.isnan(days)])))
         return days
+
+    def _numbers(self, column: Column, role: str) -> np.ndarray:
+        unit = AS_DAYS if column.duration else self._unit
+        numbers = days = parse_numbers(column, self.settings.get("decimal"))
+        self.account.notes.append(f"Column '{column.name}' holds {unit or AS_DAYS}.")
+        if unit is None:
+            _refuse_other_units(column, days, role)
+            _refuse_named_unit(column)
+            self.unit_assumed = True
+        elif unit != AS_DAYS:
+            # Rounded, so that a whole day stays whole.
+            days = (numbers * DAYS_IN[unit]).round(6)
+        coded = placeholders.is_code(numbers)
+        return np.where(placeholders.among_days(days, self._real, coded), np.nan, days)
 
     def _dates(self, column: Column) -> np.ndarray:
         if not len(column.values):
@@ -109,6 +132,17 @@ class TimeColumns:
         codes = parse_dates(Column.of(listed), order or "day_first", strict=False).days
         days = np.where(np.isin(dates.days, codes), np.nan, dates.days)
         return np.where(placeholders.among_dates(days, self._real, dates.short_years), np.nan, days)
+
+
+def _refuse_named_unit(column: Column) -> None:
+    """As in follow_up_months. With a number, as in time_month6, the word names a visit."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+|\d", column.name)
+    named = [unit for word in words for unit, short in _UNIT_WORDS.items() if word.lower() in short]
+    if named and AS_DAYS not in named and not any(map(str.isdecimal, words)):
+        raise InputError(
+            f"{column.file}: column '{column.name}' seems to count {named[0]}, and numbers are "
+            f"read as days. Set source.time_unit to {named[0]}, or to days if they are."
+        )
 
 
 def _refuse_other_units(column: Column, days: np.ndarray, role: str) -> None:

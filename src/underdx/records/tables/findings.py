@@ -53,7 +53,7 @@ class Findings:
             rows = rows & row_filter.kept
             readings = self._readings(rows, settings)
             about = (None if each is None else each[rows] for each in (age, female))
-            assay = Assay(key, settings, source, self.account)
+            assay = Assay(key, settings, source, self.account).screened([readings])
             found[rows], by_label, cut = assay.grade(readings, self.meanings, *about)
             if values is not None and key == valued:
                 values[rows] = cut if settings["thresholds"] else self._uncut(rows, assay)
@@ -87,7 +87,7 @@ class Findings:
         if readings.word is not None:
             words = np.count_nonzero(~readings.word.missing)
             self.account.count("Values beside a result that are not numbers", words)
-        return assay.beside_labels(readings)
+        return assay.screened([readings]).beside_labels(readings)
 
     def _readings(self, rows: np.ndarray, settings: Mapping[str, Any]) -> Readings:
         label, value, unit, operator = (

@@ -20,7 +20,8 @@ from underdx.records.reading.covariates import parse_covariate
 from underdx.records.reading.headers import fold
 from underdx.records.reading.ids import among, check_unique, parse_ids
 from underdx.records.reading.missing import listed_for, without_listed
-from underdx.records.reading.numbers import NO, YES, parse_booleans, parse_numbers
+from underdx.records.reading.numbers import NO, YES, parse_booleans, parse_marks, parse_numbers
+from underdx.records.reading.sentinels import OLDEST
 from underdx.records.reading.table import Table, read_table
 from underdx.records.reading.times import TimeColumns
 from underdx.records.tables.findings import Findings
@@ -215,11 +216,15 @@ class TableSource(Account):
         findings = Findings(self.settings, meanings, self, **self._findings(table))
         findings = replace(findings, beside=self._beside(table))
         found, test, values = findings.grade(row_filter, age, female)
+        marks, routine = self._optional(table, "routine"), None
+        if marks is not None:
+            routine = np.zeros(len(table), dtype=bool)
+            routine[row_filter.kept] = self._routine(marks.take(row_filter.kept))
         if self.settings.get("confirm_days"):
             # A result after the end must not confirm an earlier one.
             end = np.append(people["end"], np.inf)[person]
             row_filter.drop("After the end of follow-up", days > end)
-            found = confirm(ids.codes, days, test, found, self.settings, row_filter, self)
+            found = confirm(ids.codes, days, test, found, self.settings, row_filter, self, routine)
         events = {
             "id": pd.array(ids.values.take(ids.codes[row_filter.kept]), TEXT),
             "time": days[row_filter.kept],
@@ -227,19 +232,17 @@ class TableSource(Account):
         }
         if values is not None:
             events["value"] = values[row_filter.kept]
-        if (routine := self._optional(table, "routine")) is not None:
-            events["routine"] = self._routine(routine.take(row_filter.kept))
-        synthetic, dated = self.settings["synthetic"], self.times.dated
-        return self.records(people, pd.DataFrame(events), synthetic=synthetic, dated=dated)
+        if routine is not None:
+            events["routine"] = routine[row_filter.kept]
+        about = {"dated": self.times.dated, "unit_assumed": self.times.unit_assumed}
+        return self.records(
+            people, pd.DataFrame(events), synthetic=self.settings["synthetic"], **about
+        )
 
     def _routine(self, column: Column) -> np.ndarray:
-        fix = (
-            "Write 1 for a test that nothing about the person's health prompted, and otherwise 0 "
-            "or nothing. If the column means something else, set source.columns.routine to null."
-        )
-        marks = parse_booleans(column, fix=fix) == 1
+        marks = parse_marks(column, "set source.columns.routine to null")
         self.notes.append(f"Column '{column.name}' marks the routine tests.")
-        self.counts["Events marked as routine"] = np.count_nonzero(marks)
+        self.counts[model.ROUTINE] = np.count_nonzero(marks)
         return marks
 
     def _beside(self, table: Table) -> dict[str, Column]:
@@ -278,7 +281,15 @@ class TableSource(Account):
 
     def _demographics(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """What a derived value needs, whether or not the study has it as a covariate."""
-        age = parse_numbers(self._required(table, "age"), self.settings.get("decimal"))
+        ages = self._required(table, "age")
+        age = parse_numbers(ages, self.settings.get("decimal"))
+        if (impossible := (age < 0) | (age > OLDEST)).any():
+            raise ages.error_in(
+                impossible,
+                "is not an age in years, which eGFR needs. If it masks the oldest ages, write the "
+                "age at which the mask begins. If it means missing, list it in "
+                "source.missing_values.",
+            )
         sex = self._required(table, "sex")
         female, male = sex.matching("f|female|w|woman|8532"), sex.matching("m|male|man|8507")
         sex.refuse(
