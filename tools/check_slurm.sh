@@ -12,8 +12,16 @@ run_small slurm "${SLURM[@]}"
 echo "Slurm jobs: $(squeue --noheader --states all --format %T | sort | uniq -c | xargs)"
 same_as_local slurm
 
-echo "A job that meets bad input:"
-underdx init "$WORK/bad" >/dev/null
+# ends_with WORDS NAME OPTIONS...: a run that fails, and whose last line gives this reason.
+ends_with() {
+  underdx run "${@:3}" --directory "$WORK/$2" "${SLURM[@]}" --retries 0 >"$WORK/$2.log" 2>&1 && exit 1
+  tail -n 1 "$WORK/$2.log" | grep "^Error: .*$1"
+}
+for name in bad memory time refused; do underdx init "$WORK/$name" >/dev/null; done
 sed -i '1s/id/person/' "$WORK"/bad/data/people.csv
-underdx run --directory "$WORK/bad" "${SLURM[@]}" --retries 0 >"$WORK/bad.log" 2>&1 && exit 1
-tail -n 1 "$WORK/bad.log" | grep '^Error: '
+ends_with "people.csv" bad
+ends_with "Slurm refused" refused --set-resources extract_tables:mem_mb=64000
+ends_with "ran out of memory" memory results/private/example/selection \
+  --set-resources extract_tables:mem_mb=50 select_cohort:mem_mb=50
+sed -i 's/bootstraps: 100/bootstraps: 100000/; s/structure: auto/structure: fixed/' "$WORK/time/config.yaml"
+ends_with "time limit" time --config 'blocks={bootstraps: 100000}' --set-resources bootstrap_models:runtime=1

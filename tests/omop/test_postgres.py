@@ -8,7 +8,9 @@ import pytest
 from support.omop import ACR, extract, follow_up, store, tables_of
 from support.postgres import PASSWORD
 from support.workflow import run_workflow
+from underdx.config.schema import checked
 from underdx.core.errors import InputError
+from underdx.records.omop.changes import server_state
 from underdx.records.omop.postgres_store import PostgresStore
 
 pytestmark = pytest.mark.xdist_group("postgres")
@@ -113,6 +115,22 @@ def test_a_password_in_the_config_is_refused_without_being_repeated(url):
     assert "s3c" not in str(refused.value)
 
 
+def test_a_change_on_the_server_shows_even_behind_a_view(server, source):
+    settings = checked({"kind": "omop", **source}, "source_omop", "source")
+
+    def after(statements):
+        change(server, source, f"{statements}; SELECT pg_stat_force_next_flush()")
+        return server_state(settings)
+
+    view = "ALTER TABLE measurement RENAME TO labs; CREATE VIEW measurement AS TABLE labs"
+    states = [after(f"{view}; GRANT SELECT ON measurement TO reader")]
+    extract(**source)
+    assert after("ANALYZE labs; DELETE FROM cohort") == states[0], "it reads no cohort"
+    for statement in ("UPDATE labs SET value_as_number = 7", "DELETE FROM person", "TRUNCATE labs"):
+        states.append(after(statement))
+    assert len(set(states)) == 4
+
+
 def test_a_run_leaves_the_password_in_no_file(source, tmp_path):
     model = {"onset": "age", "testing": "age"}
     study = {"source": {"kind": "omop", **source}, "model": model, "reference": {"age": 60}}
@@ -120,6 +138,8 @@ def test_a_run_leaves_the_password_in_no_file(source, tmp_path):
     assert "2  Written" in run.output
     assert (run.folder / "results/private/a/extract/events.parquet").exists()
     assert PASSWORD not in run.output
+    again = run_workflow(run.folder, run.folder / "config.yaml", "extract", "--dry-run")
+    assert again.jobs == {"extract": 1}
     files = [path for path in run.folder.rglob("*") if path.is_file()]
     assert not [path for path in files if PASSWORD.encode() in path.read_bytes()]
     assert "underdx-pg" not in (run.folder / "results/private/a/records/records.json").read_text()

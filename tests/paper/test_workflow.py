@@ -20,14 +20,8 @@ def tables(folder):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
-    run_workflow(folder, settings(2, 2), "table_1", "figure_2")
+    run_workflow(folder, settings(2, 2), "table_1")
     return folder
-
-
-def test_deleting_a_figure_reruns_only_that_figure(folder):
-    (folder / "results/paper/figures/figure_2.pdf").unlink()
-    run = run_workflow(folder, settings(2, 2), "table_1", "figure_2", "--dry-run")
-    assert run.jobs == {"plot_simulation_calibration": 1, "figure_2": 1}
 
 
 def test_more_replicates_run_only_the_new_ones_and_give_the_same_bytes(folder, tmp_path):

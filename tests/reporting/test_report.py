@@ -126,12 +126,3 @@ def test_a_browser_shows_the_finding_first_and_nothing_overlaps_or_overflows(run
         assert layout_faults(page) == []
         page.add_style_tag(content="h1 { margin-bottom: -2em } .finding { white-space: nowrap }")
         assert {"overlaps:", "overflows:"} <= {fault.split()[1] for fault in layout_faults(page)}
-
-
-def test_a_deleted_figure_reruns_only_its_rule_and_the_report(run):
-    done, config, _ = run
-    figure = done.folder / "results/planted/figures/calibration_by_site.png"
-    aside = figure.rename(done.folder / "aside.png")
-    jobs = run_workflow(done.folder, config, "--dry-run").jobs
-    aside.rename(figure)
-    assert jobs == {"plot_calibration_planted": 1, "write_report": 1}

@@ -6,8 +6,10 @@ import re
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -20,7 +22,9 @@ from underdx.core.paths import PACKAGE as SOURCE
 from underdx.core.paths import ROOT
 from underdx.core.storage import write_json
 from underdx.workflow import (
+    cluster,
     failures,
+    fingerprints,
     locks,
     resources,
     resuming,
@@ -279,6 +283,81 @@ def test_errors_that_a_user_can_mend_are_explained():
     unloaded = OSError("dlopen(lib_lightgbm.dylib): Library not loaded: @rpath/libomp.dylib")
     assert "brew install libomp" in failures.explain(unloaded)
     assert failures.explain(KeyError("x")) is None
+
+
+def test_only_the_schedulers_timers_are_cancelled():
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    before = set(threading.enumerate())
+    JobScheduler._schedule_reevalutation(None, 60)
+    (schedulers,) = set(threading.enumerate()) - before
+    other = threading.Timer(60, print)
+    other.start()
+    session.cancel_scheduler_timers()
+    cancelled = [timer.finished.is_set() for timer in (schedulers, other)]
+    for timer in (schedulers, other):
+        timer.cancel()
+    assert cancelled == [True, False]
+
+
+class Group(SimpleNamespace):
+    """Of a submission, only what `cluster` reads. `make check-slurm` meets the real one."""
+
+    __hash__ = object.__hash__
+    resources = {"mem_mb": 900, "runtime": 7}  # noqa: RUF012
+
+    def is_group(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("state", "log", "advice"),
+    [
+        ("OUT_OF_MEMORY", "", "--set-resources fit:mem_mb=1800."),
+        ("FAILED", "slurmstepd: error: Detected 1 oom_kill event", "fit:mem_mb=1800."),
+        ("FAILED", "error: StepId=4.0 exceeded memory limit (9 > 8)", "fit:mem_mb=1800."),
+        ("TIMEOUT", "", "time limit of 7 min. Ask for more"),
+        ("CANCELLED", "*** JOB 4 CANCELLED AT 12:00 DUE TO TIME LIMIT ***", "fit:runtime=14."),
+        ("NODE_FAIL", "", "job 4 (fit) as NODE_FAIL"),
+        ("FAILED", "died with <Signals.SIGKILL: 9>", "most likely for memory. Its log is /"),
+        ("FAILED", f"{failures.MARK}Row 3 is wrong.", None),
+    ],
+)
+def test_why_slurm_ended_a_group_names_the_step_that_ran(tmp_path, state, log, advice):
+    for name, text in {"slurm.log": log, "fit.log": log}.items():
+        (tmp_path / name).write_text(text)
+    steps = [SimpleNamespace(name=n, log=[f"{tmp_path}/{n}.log"]) for n in ("fit", "later")]
+    aux = {"slurm_logfile": tmp_path / "slurm.log"}
+    submitted = SimpleNamespace(job=Group(jobs=steps), aux=aux, external_jobid="4")
+    passed_on = []
+    executor = SimpleNamespace(report_job_error=lambda job, **_: passed_on.append(job))
+    heard = cluster.Submissions(executor)
+    executor.report_job_error(submitted, msg=f"SLURM-job '4' failed, SLURM status is: '{state}'.")
+    assert passed_on == [submitted]
+    reasons = heard.reasons(SimpleNamespace(finished=lambda _: False))
+    assert [advice in reason for reason in reasons] == ([True] if advice else [])
+    assert heard.reasons(SimpleNamespace(finished=lambda _: True)) == [], "a retry succeeded"
+
+
+def test_a_digest_follows_content_and_journals_and_a_large_files_time(tmp_path, monkeypatch):
+    file = tmp_path / "cdm.sqlite"
+    file.write_text("one")
+    before = fingerprints.digest(file)
+    os.utime(file, (0, 0))
+    (tmp_path / "cdm.sqlite-wal").touch()
+    assert fingerprints.digest(file) == before
+    (tmp_path / "cdm.sqlite-wal").write_text("a change")
+    assert fingerprints.digest(file) != before
+    monkeypatch.setattr(fingerprints, "MOST_BYTES", 2)
+    large = fingerprints.digest(file)
+    os.utime(file, (5, 5))
+    assert fingerprints.digest(file) != large
+
+
+def test_a_file_that_only_a_setting_names_is_fingerprinted(tmp_path):
+    (codes := tmp_path / "codes.csv").touch()
+    job = SimpleNamespace(input=["a"], params=[{"new": [{"key": str(codes)}], "title": "A. B"}])
+    assert fingerprints.files_read(job) == ["a", str(codes)]
 
 
 def test_the_closing_message_names_reports_and_shareable_folders(tmp_path, monkeypatch):

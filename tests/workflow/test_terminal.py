@@ -4,6 +4,7 @@ import io
 import logging
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -85,11 +86,6 @@ def test_a_config_error_and_a_missing_file_give_one_message(run, tmp_path):
     assert run().error.startswith("Cannot find cohort.csv.")
 
 
-def test_blas_has_one_thread_and_numba_the_rules(run):
-    threads = "os.environ['OPENBLAS_NUM_THREADS'], os.environ['NUMBA_NUM_THREADS']"
-    assert run(f"assert ({threads}) == ('1', '2')").status == 0
-
-
 def test_a_jobs_progress_reaches_the_terminal(run, tmp_path):
     often = "from underdx.core import progress\nprogress.EVERY_SECONDS = 0.1\n"
     (tmp_path / "Snakefile").write_text(SNAKEFILE + often)
@@ -98,16 +94,20 @@ def test_a_jobs_progress_reaches_the_terminal(run, tmp_path):
     assert re.search(r"(?m)^rule step: name=a: 1 of 2 letters, about \d+ s left$", output)
 
 
-def test_jobs_that_do_not_fit_in_memory_together_take_turns(run, monkeypatch):
+def test_jobs_that_do_not_fit_in_memory_together_take_turns_and_get_their_threads(run, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "500")  # less than even one of them asks for
-    alone = "os.mkdir('busy'); time.sleep(1); os.rmdir('busy')"
-    assert run(f"assert job.resources.mem_mb == 425; {alone}").status == 0
-    assert run("assert job.resources.mem_mb == 600", "-F", "--resources", "mem_mb=1200").status == 0
+    alone = "os.mkdir('busy'); time.sleep(0.5); os.rmdir('busy')"
+    assert run(f"assert job.resources.mem_mb == 425; {alone}", "--jobs", "2").status == 0
+    threads = "os.environ['OPENBLAS_NUM_THREADS'], os.environ['NUMBA_NUM_THREADS']"
+    given = f"assert (job.resources.mem_mb, {threads}) == (600, '1', '2')"
+    assert run(given, "-F", "--resources", "mem_mb=1200").status == 0
 
 
 def test_a_second_run_waits_for_a_live_one_and_resumes_a_killed_one(run, tmp_path):
+    """With the locks in a database. test_whole_graph.py kills a run that has them in files."""
+    backend = ["--persistence-backend", "db"]
     first = subprocess.Popen(
-        LINE,
+        [*LINE, *backend],
         cwd=tmp_path,
         env=os.environ | {"ACTION": "time.sleep(300)"},
         stderr=subprocess.DEVNULL,
@@ -119,10 +119,10 @@ def test_a_second_run_waits_for_a_live_one_and_resumes_a_killed_one(run, tmp_pat
             time.sleep(0.05)
         first.kill()
         first.wait()
-        assert run().error == terminal.LOCKED, "its jobs are still alive"
+        assert run("", *backend).error == terminal.LOCKED, "its jobs are still alive"
     finally:
         os.killpg(first.pid, signal.SIGKILL)
-    assert run().status == 0
+    assert run("", *backend).status == 0
     assert [path.read_text() for path in tmp_path.glob("results/*/report.html")] == ["whole"] * 2
 
 
@@ -156,5 +156,18 @@ def test_a_job_starts_warm_unless_told_not_to_and_records_its_own_usage(run, tmp
 
 
 def test_a_job_that_is_killed_leaves_no_output(run, tmp_path):
-    assert run("os.kill(os.getpid(), 9)").status != 0
+    assert run("os.kill(os.getpid(), 9)").error == failures.KILLED
     assert not list(tmp_path.glob("results/*/report.html"))
+
+
+@pytest.mark.parametrize("closed", [".", "results"])
+def test_a_read_only_folder_gives_one_message(run, tmp_path, closed):
+    (tmp_path / closed).mkdir(exist_ok=True)
+    (tmp_path / closed).chmod(0o555)
+    bound = []  # by permissions, which root is not
+    if os.geteuid() == 0:
+        if not shutil.which("setpriv"):
+            pytest.skip("needs setpriv, or a user other than root")
+        bound = ["setpriv", "--bounding-set=-dac_override"]
+    error = run_command([*bound, *LINE], tmp_path, check=False).error
+    assert error.startswith(f"Cannot write to {tmp_path / closed}, which is read-only")

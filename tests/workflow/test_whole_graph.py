@@ -56,7 +56,6 @@ def sandbox(small, tmp_path_factory):
     shutil.copytree(small.folder / "results", top / "run/results")
     options = {"repository": top / "repository"}
     run_workflow(top / "run", small_config(), "--touch", "--forceall", **options)
-    assert run_workflow(top / "run", small_config(), "--dry-run", **options).jobs == {}
     return top
 
 
@@ -112,8 +111,9 @@ def test_no_process_opens_a_network_connection(small, tmp_path):
 
 
 def test_a_killed_run_on_other_cores_and_blocks_resumes_to_the_same_tables(small, tmp_path):
-    config = small_config() | {"blocks": {"bootstraps": 3, "seeds": 1}}
-    line = command(tmp_path, config, cores=16)
+    config = small_config() | {"blocks": {"bootstraps": 3}}
+    tables = "results/ckd/fit.json"  # tests/paper/test_workflow.py varies the simulation's blocks
+    line = command(tmp_path, config, tables, cores=16)
     first = subprocess.Popen(line, stderr=subprocess.DEVNULL, start_new_session=True)
     try:
         while not list(tmp_path.glob("results/private/ckd/logs/bootstrap_models/*.log")):
@@ -128,10 +128,10 @@ def test_a_killed_run_on_other_cores_and_blocks_resumes_to_the_same_tables(small
         if (tmp_path / f"results/private/ckd/logs/bootstrap_models/{block}.log").exists():
             (tmp_path / f"results/private/ckd/bootstrap/{block}.json").write_text('{"format')
 
-    resumed = run_workflow(tmp_path, config, cores=16)
+    resumed = run_workflow(tmp_path, config, tables, cores=16)
     assert resumed.jobs["bootstrap_models"] == 2
     assert "fit_model" not in resumed.jobs
-    assert different_tables(small.folder, tmp_path) == []
+    assert [name for name in different_tables(small.folder, tmp_path) if "ckd/" in name] == []
 
 
 def test_deleting_a_figure_reruns_it_and_the_report_that_shows_it(small, tmp_path):

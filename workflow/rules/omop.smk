@@ -1,3 +1,4 @@
+from underdx.records.omop.changes import server_state
 from underdx.records.omop.settings import input_paths
 
 
@@ -18,6 +19,7 @@ rule extract_omop:
         **needs("extract_omop"),
     params:
         **settings("source", "stages"),
+        server=from_study(lambda study: server_state(study["source"])),
         code=code("extract_omop"),
     script:
         "../../scripts/extract_omop.py"

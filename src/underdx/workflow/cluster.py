@@ -5,11 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from underdx.workflow.failures import reason_in
 from underdx.workflow.fingerprints import Fingerprint, path_for
 
 # The job's state, or what slurmstepd writes in its log. A kill of one process leaves it FAILED.
 MEMORY = re.compile(r"OUT_OF_MEMORY|oom[-_]kill|Out Of Memory|[Ee]xceeded (\w+ )?memory limit")
 TIME = re.compile(r"'TIMEOUT'|DUE TO TIME LIMIT")
+KILLED = re.compile(r"SIGKILL|exit status 137|\bKilled\b")
 REFUSED = re.compile(r"sbatch failed. The error message was '(.*?)'\.\n", re.DOTALL)
 RESUME = "Finished submissions are kept."
 
@@ -38,7 +40,7 @@ class Submissions:
 
 
 def why_ended(submitted: Any, message: str) -> str | None:
-    """The cause and the fix, or None if the job failed by itself."""
+    """The cause and the fix, or None if a step has said why it failed."""
     job, log = submitted.job, (submitted.aux or {}).get("slurm_logfile")
     said = message
     with suppress(OSError, TypeError):
@@ -65,6 +67,9 @@ def why_ended(submitted: Any, message: str) -> str | None:
         )
     if state := re.search(r"'(CANCELLED|NODE_FAIL|BOOT_FAIL|DEADLINE)", message):
         return f"Slurm ended {which} as {state[1]}. Run the same command again. {RESUME}"
+    if log and not any(reason_in(Path(file)) for step in _steps(job) for file in step.log):
+        hint = " It was killed, most likely for memory." if KILLED.search(said) else ""
+        return f"Slurm's {which} failed without saying why.{hint} Its log is {log}."
     return None
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from underdx.core.errors import InputError
 from underdx.core.storage import StrPath, atomic, read_json, write_json
-from underdx.workflow.fingerprints import NOTICE, PRIVATE, digest_of
+from underdx.workflow.fingerprints import FOLDER, NOTICE, PRIVATE, Fingerprint, digest, digest_of
 
 RESULTS = PRIVATE.parent
 PAGES = ("report.html", "tables.html")
@@ -96,11 +96,12 @@ class Folders:
             self.moved -= gone
 
     def mark_reports(self) -> None:
-        """After a run that could not start. A report of these very settings is left as it is."""
+        """After a run that could not start. An input that is only missing outdates nothing."""
         for name in sorted(page.parent.name for page in RESULTS.glob(f"*/{PAGES[0]}")):
             state = _state(name)
             ours = name in self.settings or state.get("config") == self.config
-            if ours and state.get("settings", "") != self.settings.get(name):
+            same = state.get("settings", "") == self.settings.get(name)
+            if ours and (not same or _has_changed_inputs(name)):
                 with suppress(OSError):
                     for page in PAGES:
                         _set_notice(RESULTS / name / page, shown=True)
@@ -119,6 +120,13 @@ def _state(name: str) -> dict[str, Any]:
         return read_json(PRIVATE / name / "folder.json", "folder")
     except InputError:
         return {}
+
+
+def _has_changed_inputs(name: str) -> bool:
+    jobs = map(Fingerprint.read, (PRIVATE / name / FOLDER).rglob("*.json"))
+    inputs = {each for job in jobs for each in job.inputs.items()}
+    given = ((file, was) for file, was in inputs if not Path(file).is_relative_to(RESULTS))
+    return any(digest(file) not in (None, was) for file, was in given)
 
 
 def _from_here(file: StrPath) -> str:
