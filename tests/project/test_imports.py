@@ -14,6 +14,7 @@ ORDER = [
     "cohort",
     "hmm",
     "prediction",
+    "invitation",
     "simulation",
     "reporting",
     "steps",

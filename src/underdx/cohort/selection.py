@@ -112,7 +112,7 @@ def select(
                 f"The study's config names the covariate '{name}', which the people do not have. "
                 "Correct the name."
             )
-    people, results, flow = _by_id(records.people), meanings(stages), list(records.flow)
+    people, results, flow = by_id(records.people), meanings(stages), list(records.flow)
     person, time, result, of_day = _distinct_events(records.events, people["id"], results, flow)
     start, end = people["start"].to_numpy(), people["end"].to_numpy()
     days, follow_up = time - start[person], end - start
@@ -235,7 +235,7 @@ class _Exclusions(RowFilter):
         super().drop(step, rows)
 
 
-def _by_id(people: pd.DataFrame) -> pd.DataFrame:
+def by_id(people: pd.DataFrame) -> pd.DataFrame:
     """Shorter ids first, which puts 9 before 10."""
     ids = pa.array(people["id"], pa.large_string())
     keys = pa.table({"length": pc.utf8_length(ids), "id": ids})

@@ -44,7 +44,7 @@ class Imputer:
         self.model, self.panel, self.method = model, panel, method
         self._presented, self.differs = at_reference(panel.covariates, reference)
         self._prepared: dict[Specification, tuple[Problem, np.ndarray]] = {}
-        self.problem, self.reference_matrix = self._prepare(model.structure)
+        self.problem, self.reference_matrix = self.prepare(model.structure)
 
     def impute(
         self,
@@ -65,7 +65,7 @@ class Imputer:
         (retested, ill), tested_more = np.zeros((2, len(panel))), np.zeros(len(panel), dtype=bool)
         for member in (model or self.model).members:
             theta = member.theta
-            problem, presented = self._prepare(member.structure)
+            problem, presented = self.prepare(member.structure)
             for batch in problem.batches(len(changed)):
                 people = changed[batch]
                 own, reference = (problem.chain(theta, people, m) for m in (None, presented))
@@ -101,7 +101,7 @@ class Imputer:
         lasting = ~diagnosed * probability * ill / total
         return Imputation(probability, outcome, timing, clipped, tested_more, lasting)
 
-    def _prepare(self, structure: Structure) -> tuple[Problem, np.ndarray]:
+    def prepare(self, structure: Structure) -> tuple[Problem, np.ndarray]:
         """A structure's problem, and its features at the reference."""
         # Each resample has its own selection ratios, which change no feature.
         key = replace(structure.specification, selection_ratio=(1.0,) * bool(structure.outside))

@@ -78,6 +78,27 @@ class Population:
         person, _, result = self._tests(0 * self.a, np.minimum(self._dies, self.world.years))
         return np.bincount(person[result > 0], minlength=len(self.a)) > 0
 
+    def delays(self, as_reference: bool = False) -> pd.DataFrame:
+        """Each person's course to the horizon if none leaves, under their own testing or not.
+
+        ``months`` undiagnosed is missing for those who stay well, and ``late`` for the undiagnosed.
+        """
+        end = np.minimum(self._dies, self.world.years)
+        person, time, result = self._tests(self.a * (not as_reference), end)
+        found = pd.DataFrame({"time": time, "late": result > 1.0}, person)[result > 0]
+        found = found.groupby(level=0).first().astype(float).reindex(range(len(end)))
+        months = 12 * (np.fmin(found["time"], end) - self._onset)
+        return pd.DataFrame({"months": months.where(self._onset <= end), "late": found["late"]})
+
+    def ill(self, ids: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Whether these people have the disease on these days."""
+        return self._onset[ids] <= days / YEAR
+
+    def with_values(self, events: pd.DataFrame) -> pd.DataFrame:
+        """A noisy measurement, which starts to rise four years before the disease does."""
+        ahead = np.clip(self._onset[events["id"]] - events["time"] / YEAR, -4, 4)
+        return events.assign(value=(50 - 2 * ahead + self._rng.normal(0, 3, len(ahead))).round())
+
     def _tests(self, group: np.ndarray, end: np.ndarray) -> list[np.ndarray]:
         world, rng = self.world, self._rng
         rate = np.array(world.testing)[group] * np.array(world.attendance)[self._class]

@@ -1,0 +1,1 @@
+"""Whom to test next, and how many cases that would find."""
