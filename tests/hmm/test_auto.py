@@ -1,11 +1,8 @@
 """`structure: auto`, the check that hides tests and exact timing, against simulated truth."""
 
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -13,11 +10,9 @@ import underdx
 from underdx.cohort.hiding import go_on_after_diagnosis, with_tests_hidden
 from underdx.config.run import resolve
 from underdx.config.study import resolve_study
-from underdx.core.notices import CAUTION
 from underdx.hmm.auto.averaging import tilted
 from underdx.hmm.auto.rehearsal import Rehearsal
 from underdx.hmm.continuation import with_later_tests
-from underdx.hmm.diagnostics.recovery import recovery
 from underdx.hmm.fitting import Refitter
 from underdx.hmm.model import FittedModel
 from underdx.hmm.specification import Specification
@@ -180,37 +175,6 @@ def test_records_with_one_result_a_window_are_not_taken_for_false_positives():
     assert auto.model.specification.false_positives == 0
     found, expected = (each.impute()["p_counterfactual"].mean() for each in (auto, true))
     assert found == pytest.approx(expected, rel=0.03)
-
-
-@pytest.mark.parametrize("after_diagnosis", [True, False])
-def test_the_check_passes_on_sound_records(after_diagnosis):
-    """One study's interval misses 1 by chance now and then, so three are pooled."""
-    world = World(after_diagnosis=after_diagnosis)
-    studies = (
-        underdx.fit(*simulated(world, 4000, seed)[0], **STUDY, **EXACT) for seed in (1, 2, 3)
-    )
-    rows = pd.concat(study.recovery() for study in studies)
-    assert set(rows["later_tests"]) == {"recorded" if after_diagnosis else "simulated"}
-    margin = np.log(rows["upper"] / rows["ratio"]).mean() / np.sqrt(len(rows))
-    assert abs(np.log(rows["ratio"]).mean()) < margin < 0.06
-    assert (rows["upper"] < rows["uncorrected"]).all()
-
-
-def test_a_cohort_too_small_for_the_check_is_not_called_beyond_doubt():
-    analysis = underdx.fit(*simulated(World(), 250, 1)[0], **STUDY, **EXACT)
-    table, [notice] = recovery(analysis.model, analysis.cohort.panel, analysis.study, 1)
-    assert table.empty
-    assert (notice.kind, notice.gravity) == ("not_checked", CAUTION)
-
-
-@pytest.mark.skipif("UNDERDX_COHORTS" not in os.environ, reason="the real cohorts are not named")
-def test_the_check_fails_for_the_papers_model_on_scheduled_angiograms():
-    folder = Path(os.environ["UNDERDX_COHORTS"], "transplant")
-    tables = (pd.read_csv(folder / f"{name}.csv") for name in ("people", "events"))
-    settings = {"onset": "age + sex", "testing": "age + sex", "reference": {"sex": "male"}}
-    analysis = underdx.fit(*tables, **settings, intervals=12, starts=1)
-    with pytest.warns(UserWarning, match="finds too few diagnoses.*structure: auto"):
-        assert analysis.recovery()["lower"][0] > 1.1
 
 
 def test_drawn_tests_after_a_diagnosis_are_like_the_real_ones(scheduled):

@@ -1,4 +1,4 @@
-"""Two public cohorts, against the values of an independent fit."""
+"""Public cohorts, against the values of an independent fit or the other arm of a trial."""
 
 import os
 from pathlib import Path
@@ -18,7 +18,7 @@ COHORTS = {
     "low_hdl": (
         {"onset": BOTH, "testing": BOTH, "reference": {"diabetes": 1, "hypertension": 1}},
         (12_294, 845, 75, 17_363, -47_688.25, 1.66),
-        ["contradict the assumption that late disease prompts a test"],
+        ["contradict the assumption that late disease prompts a test", "of 710 people", "408 were"],
     ),
     "transplant": (
         {
@@ -49,3 +49,35 @@ def test_counts_likelihood_and_warnings(name, engine):
     assert round(outcomes["p_counterfactual"].sum() / outcomes["diagnosed"].sum(), 2) == ratio
     for phrase in [*named, "The model badly misfits"]:
         assert phrase in " ".join(analysis.warnings)
+
+
+def screening_trial(delay, **settings):
+    people, events = (
+        pd.read_csv(Path(FOLDER) / "screening_trial" / f"{table}.csv")
+        for table in ("people", "events")
+    )
+    formula = "male + age50 + age37_49 + treat"
+    return underdx.fit(
+        people.assign(end=1096),
+        events.assign(time=events["time"] + delay),
+        onset=formula,
+        testing=formula,
+        reference={"treat": 1},
+        subgroups=["treat"],
+        intervals=3,
+        interval_months=12,
+        **settings,
+    )
+
+
+def test_the_corrected_controls_of_a_randomised_trial_match_its_screened_arm():
+    """Both arms had the same risk, and only one was offered the first of three screenings."""
+    arms = screening_trial(300, structure="auto").incidence().set_index("group")
+    screened, controls = arms.loc["treat=1"], arms.loc["treat=0"]
+    assert [screened["recorded"], controls["recorded"]] == pytest.approx([0.181, 0.109], abs=0.001)
+    assert controls["corrected"] == pytest.approx(screened["recorded"], abs=0.02)
+
+
+def test_a_screening_of_one_arm_on_the_first_day_is_warned_of():
+    warnings = " ".join(screening_trial(0, starts=1).warnings)
+    assert "Exclusions are one-sided: the group treat=1 lost 312 people" in warnings

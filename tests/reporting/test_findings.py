@@ -83,7 +83,11 @@ def test_a_model_that_is_not_trusted_reassures_nobody():
 
 def test_the_check_that_hides_tests_is_given_for_everybody():
     table = pd.DataFrame({"group": ["all", "a=1"], "ratio": [1.1, 0.8], "lower": 0.7, "upper": 1.2})
-    assert "1.1 (0.7 to 1.2) times the corrected ones" in recovery(table)
+    assert "was 1.1 (0.7 to 1.2) with tests hidden at random. The check cannot" in recovery(table)
+    table = table.assign(verdict="inconclusive", shut_out_verdict="failed", shut_out_ratio=1.5)
+    text = recovery(table.assign(shut_out_lower=1.3, shut_out_upper=1.7))
+    assert "is inconclusive. It was 1.5 (1.3 to 1.7) with some people shut out, which fails" in text
+    assert "cannot show selection" in text
     assert recovery(table[:0]) == ""
 
 

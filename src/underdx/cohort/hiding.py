@@ -16,9 +16,29 @@ def with_tests_hidden(panel: Panel, kept: np.ndarray, rng: np.random.Generator) 
     If the diagnosing test goes, the next positive test that stays is the diagnosis.
     """
     assert panel.visits is not None
-    visits = panel.visits.keeping(rng.random(len(panel.visits.day)) < kept[panel.visits.person])
+    return with_only(panel, rng.random(len(panel.visits.day)) < kept[panel.visits.person])
+
+
+def with_only(panel: Panel, tests: np.ndarray) -> Panel:
+    """The panel that these rows of its visits would have given."""
+    assert panel.visits is not None
+    visits = panel.visits.keeping(tests)
     results = visits.histories(panel.width, panel.intervals, panel.followed)
     return replace(panel, visits=visits, results=np.ascontiguousarray(results.T))
+
+
+def spread_draws(rng: np.random.Generator, *keys: np.ndarray) -> np.ndarray:
+    """A uniform draw for each row. Rows that share their keys get evenly spaced ones.
+
+    A barrier then hides a test from just its share of a person's copies, whatever the seed.
+    """
+    order = np.lexsort((rng.random(len(keys[0])), *keys))
+    opens = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
+    first, group = np.flatnonzero(opens), np.cumsum(opens) - 1
+    place = np.arange(len(order)) - first[group] + rng.random(len(first))[group]
+    draws = np.empty(len(order))
+    draws[order] = place / np.bincount(group)[group]
+    return draws
 
 
 def go_on_after_diagnosis(panel: Panel) -> bool:

@@ -7,3 +7,4 @@ SUBGROUP_LEVELS = 30
 PARAMETERS = 400
 DEFAULT_IMPUTATIONS = 20  # at most; a study may ask for more
 KEPT_IN_THE_CHECK = 0.4  # the share of tests that the check on a user's records leaves in
+SHUT_OUT_IN_THE_CHECK = 0.5  # the share of people whom its second barrier leaves almost none

@@ -10,6 +10,14 @@ from underdx.reporting.numbers import alone, percent, share, with_interval
 # A corrected incidence this much above the recorded one counts as underdiagnosis.
 MATERIAL = 0.05
 MOST_NAMED = 3
+# The check's barriers, by the prefix of their columns in recovery.csv
+BARRIERS = {"": "with tests hidden at random", "shut_out_": "with some people shut out"}
+_OUTCOMES = {
+    "passed": ", which passes",
+    "inconclusive": ", which is inconclusive",
+    "slightly off": ", which is slightly off",
+    "failed": ", which fails",
+}
 
 
 def verdicts(sensitivity: pd.DataFrame) -> pd.DataFrame:
@@ -96,8 +104,13 @@ def recovery(table: pd.DataFrame) -> str:
     """The check that hides tests, for all of the best-tested people."""
     if EVERYBODY not in set(table["group"]):
         return ""
-    row = table.set_index("group").loc[EVERYBODY]
+    row, results = table.set_index("group").loc[EVERYBODY], []
+    for prefix, how in BARRIERS.items():
+        if pd.notna(row.get(f"{prefix}ratio")):
+            ratio = with_interval(*row[[prefix + name for name in ("ratio", "lower", "upper")]])
+            results.append(f"{ratio} {how}{_OUTCOMES.get(row.get(f'{prefix}verdict'), '')}")
     return (
-        "As a check, tests of the best-tested people were hidden. Their real diagnoses were "
-        f"{with_interval(*row[['ratio', 'lower', 'upper']])} times the corrected ones; 1 is ideal."
+        "As a check, tests of the best-tested people were hidden. Their real diagnoses over the "
+        f"corrected ones should then be 1. That ratio was {'. It was '.join(results)}. "
+        "The check cannot show selection, in which tests happen because they would be positive."
     )

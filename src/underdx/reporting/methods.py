@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
-from underdx.core.limits import KEPT_IN_THE_CHECK
+from underdx.core.limits import KEPT_IN_THE_CHECK, SHUT_OUT_IN_THE_CHECK
 from underdx.core.notices import listed
 from underdx.reporting.labels import depended, group_label
 from underdx.reporting.model_methods import model_sentences
@@ -187,6 +187,11 @@ def _assumptions(study: Study, refits: pd.DataFrame) -> list[str]:
         sentences.append(
             f"We also assumed odds ratios for death of {_numbers(deaths)} in the last stage."
         )
+    if "selection_ratio" in refits and (ratios := refits["selection_ratio"].dropna().unique()).size:
+        sentences.append(
+            f"We also assumed that, outside the reference, a test was {_numbers(ratios.tolist())} "
+            "times as likely to happen if it would be positive."
+        )
     converged = refits["converged"][refits["group"] == EVERYBODY]
     if failed := len(converged) - converged.sum():
         sentences.append(f"Of those {len(converged)} refits, {failed} did not converge.")
@@ -199,9 +204,10 @@ def _check(recovery: pd.DataFrame) -> list[str]:
     drawn = bool((recovery["later_tests"] == "simulated").any())
     how = ", drawing the tests after a diagnosis from the fitted model" * drawn
     return [
-        f"As a check, we hid {1 - KEPT_IN_THE_CHECK:.0%} of the tests of each half of the "
-        "best-tested people in turn, repeated the analysis, and compared its corrected diagnoses "
-        f"with their real ones{how}."
+        f"As a check, we entered the best-tested people again with {1 - KEPT_IN_THE_CHECK:.0%} of "
+        "their tests hidden at random, repeated the analysis, and compared its corrected diagnoses "
+        f"with their real ones{how}.",
+        f"We did the same with {SHUT_OUT_IN_THE_CHECK:.0%} of them shut out of nearly all testing.",
     ]
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.core.notices import listed
+from underdx.reporting.findings import BARRIERS
 from underdx.reporting.labels import Labels, group_label
 from underdx.reporting.model_methods import shrinkage_sentences
 from underdx.reporting.numbers import alone, percent, with_interval
@@ -73,13 +74,18 @@ def structures_table(structures: pd.DataFrame) -> pd.DataFrame:
 def recovery_table(recovery: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     rows = [
         (
-            group_label(r.group, labels),
-            f"{r.uncorrected:.1f}",
-            with_interval(r.ratio, r.lower, r.upper),
+            how.removeprefix("with ").capitalize(),
+            group_label(row["group"], labels),
+            f"{row[f'{prefix}uncorrected']:.1f}",
+            with_interval(*row[[prefix + name for name in ("ratio", "lower", "upper")]]),
+            row.get(f"{prefix}verdict", "").capitalize(),
         )
-        for r in recovery.itertuples()
+        for prefix, how in BARRIERS.items()
+        for _, row in recovery.iterrows()
+        if pd.notna(row.get(f"{prefix}ratio"))
     ]
-    return pd.DataFrame(rows, columns=["Among the best tested", "Uncorrected", "Corrected"])
+    headings = ["Barrier", "Among the best tested", "Uncorrected", "Corrected", "Result"]
+    return pd.DataFrame(rows, columns=headings)
 
 
 def _verdict(row: Settings) -> str:

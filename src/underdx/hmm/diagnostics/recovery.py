@@ -1,13 +1,13 @@
 """A check on the user's own records: hide tests, correct, and compare with what was diagnosed.
 
-The best-tested people are split in two at random. Each half in turn has most of its tests hidden,
-and the whole analysis is run again, the choice of structure included. The hidden tests are then the
-only thing that it has not seen.
+The best-tested people are entered again behind a barrier to testing, and the whole analysis is run
+again, the choice of structure included. With the testing of their originals, those copies would
+have had the originals' diagnoses.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from underdx.cohort.hiding import go_on_after_diagnosis, with_tests_hidden
+from underdx.cohort.hiding import go_on_after_diagnosis, spread_draws, with_only
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.core.errors import FitError, InputError
-from underdx.core.limits import KEPT_IN_THE_CHECK
-from underdx.core.notices import Notice
+from underdx.core.limits import KEPT_IN_THE_CHECK, SHUT_OUT_IN_THE_CHECK
+from underdx.core.notices import CAUTION, SERIOUS, Notice
 from underdx.core.progress import tracked
 from underdx.core.seeds import stream
 from underdx.hmm.continuation import with_later_tests
@@ -35,84 +35,137 @@ HIDDEN = "tests hidden"
 BEST_TESTED = 2 / 3  # they hold this share of the diagnoses
 FEW_DIAGNOSES = 30
 MOST_PEOPLE = 20_000
-# A small cohort is split several times, so that about this many diagnoses are scored.
-DIAGNOSES, MOST_SPLITS = 400, 4
-RESAMPLES = 20
-MATERIAL = 0.05
-COLUMNS = ["group", "ratio", "lower", "upper", "uncorrected", "people", "diagnosed", "later_tests"]
+# Each copy loses other tests, which steadies the result. These are the copies that are aimed for.
+OF_CASES, OF_OTHERS, MOST_COPIES = 3000, 4000, 20
+RESAMPLES, MOST_STARTS = 20, 4
+MATERIAL, LARGE = 0.05, 0.1  # errors of the correction
+PASSED, INCONCLUSIVE, OFF, FAILED = "passed", "inconclusive", "slightly off", "failed"
 
 
 @dataclass(frozen=True)
-class _Half:
-    hidden: np.ndarray  # (people,) bool
-    refitter: Refitter
-    imputer: Imputer
+class Barrier:
+    prefix: str  # of its columns
+    words: str
+    kept: Callable[
+        [np.ndarray], np.ndarray
+    ]  # a person's chance of keeping a test, from a uniform draw
 
-    def corrected(self, weights: np.ndarray | None = None) -> np.ndarray:
-        model = self.refitter.model if weights is None else self.refitter.one(weights)
-        imputed = self.imputer.impute(stream(0, "unused"), model, weights, averaged=True)
-        return imputed.probability * self.hidden
+
+RANDOM = Barrier("", "tests are hidden at random", lambda draw: 0 * draw + KEPT_IN_THE_CHECK)
+SHUT_OUT = Barrier(
+    "shut_out_",
+    "some people are shut out of testing",
+    lambda draw: np.where(draw < SHUT_OUT_IN_THE_CHECK, 0.05, 0.8),
+)
+_RESULTS = ("ratio", "lower", "upper", "uncorrected")
+COLUMNS = ["group", *_RESULTS, "people", "diagnosed", "later_tests", "verdict"]
+COLUMNS += [SHUT_OUT.prefix + name for name in (*_RESULTS, "verdict")]
 
 
 def recovery(
     model: FittedModel, panel: Panel, study: Mapping[str, Any], seed: int, threads: int = 1
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Truth over corrected diagnoses, by group. ``study`` is resolved."""
+    """Truth over corrected diagnoses, by group and for each barrier. ``study`` is resolved."""
     rng = stream(seed, "recovery")
     if len(panel) > MOST_PEOPLE:
         panel = panel.take(np.sort(rng.permutation(len(panel))[:MOST_PEOPLE]))
     best = _best_tested(model, panel)
     if panel.visits is None or panel.diagnosed[best].sum() < FEW_DIAGNOSES:
-        return _not_run("the best-tested people have too few diagnoses")
-    recorded = go_on_after_diagnosis(panel)
-    whole = panel if recorded else with_later_tests(panel, model, rng)
-    reference = study["reference"]
-    specification = _by_hidden(Specification.from_settings(study["model"], panel.stages), reference)
-    halves = []
-    try:
-        for _ in range(min(-(-DIAGNOSES // panel.diagnosed[best].sum()), MOST_SPLITS)):
-            first = rng.permutation(len(panel)) % 2 == 0
-            for hidden in (best & first, best & ~first):
-                covariates = panel.covariates.assign(**{HIDDEN: 1.0 * hidden})
-                marked = replace(whole, covariates=covariates)
-                thinned = with_tests_hidden(marked, np.where(hidden, KEPT_IN_THE_CHECK, 1), rng)
-                refit = fit(thinned, specification, None, threads, {HIDDEN: 0}, list(reference))
-                imputer = Imputer(refit, thinned, {HIDDEN: 0}, study["imputation"])
-                halves.append(_Half(hidden, Refitter(refit, thinned, threads), imputer))
-    except (FitError, InputError):
-        return _not_run("the model could not be fitted once tests were hidden")
-
+        reason = "the best-tested people have too few diagnoses"
+        return pd.DataFrame(columns=COLUMNS), [_not_run("by hiding tests", reason)]
     groups = {n: m & best for n, m in subgroups(panel.covariates, study["subgroups"]).items()}
-    members = np.array([*groups.values()], dtype=float)
-    truth = panel.diagnosed * len(halves) / 2
+    groups = {n: m for n, m in groups.items() if panel.diagnosed[m].sum() >= FEW_DIAGNOSES}
+    trial = _Trial(model, panel, groups, study, seed, threads)
+    columns: dict[str, Any] = {
+        "group": list(groups),
+        "people": [mask.sum() for mask in groups.values()],
+        "diagnosed": [panel.diagnosed[mask].sum() for mask in groups.values()],
+        "later_tests": "recorded" if trial.recorded else "simulated",
+    }
+    notices = []
+    for number, barrier in enumerate((RANDOM, SHUT_OUT)):
+        try:
+            found = trial.behind(barrier, stream(seed, "recovery", number))
+        except (FitError, InputError):
+            notices.append(_not_run(f"when {barrier.words}", "the model could not then be fitted"))
+            continue
+        found["verdict"] = [verdict(*row) for row in found[["ratio", "lower", "upper"]].to_numpy()]
+        columns |= dict(found.add_prefix(barrier.prefix).items())
+        notices += doubts(barrier, found.iloc[0], model, study["model"]["structure"] == "auto")
+    table = pd.DataFrame(columns).reindex(columns=COLUMNS)
+    return table.dropna(subset=["ratio", "shut_out_ratio"], how="all"), notices
 
-    def ratios(found: Sequence[np.ndarray], weights: Any = 1) -> np.ndarray:
+
+class _Trial:
+    """The cohort, followed by copies of its best-tested people that share each one's weight."""
+
+    def __init__(
+        self,
+        model: FittedModel,
+        panel: Panel,
+        groups: Mapping[str, np.ndarray],
+        study: Mapping[str, Any],
+        seed: int,
+        threads: int,
+    ) -> None:
+        self._study, self._seed, self._threads, self._people = study, seed, threads, len(panel)
+        best, cases = groups[EVERYBODY], panel.diagnosed
+        wanted = np.where(cases, OF_CASES, OF_OTHERS) / np.bincount(cases[best], None, 2)[1 * cases]
+        copies = best * np.clip(np.round(wanted), 1, MOST_COPIES).astype(int)
+        self._copied = np.repeat(np.arange(len(panel)), copies)
+        self._origin = np.r_[np.arange(len(panel)), self._copied]
+        self._weights = np.r_[np.ones(len(panel)), 1 / copies[self._copied]]
+        self._hidden = np.arange(len(self._origin)) >= len(panel)
+        self._members = np.array([mask[self._origin] & self._hidden for mask in groups.values()])
+        self._truth, both = cases[self._origin], panel.take(self._origin)
+        self.recorded = go_on_after_diagnosis(panel)
+        if not self.recorded:
+            both = with_later_tests(both, model, stream(seed, "later tests"))
+        self._whole = replace(
+            both, covariates=both.covariates.assign(**{HIDDEN: 1.0 * self._hidden})
+        )
+
+    def behind(self, barrier: Barrier, rng: np.random.Generator) -> pd.DataFrame:
+        """Each group's ratio, with an interval from resampling people along with their copies."""
+        panel, study, reference = self._thinned(barrier, rng), self._study, {HIDDEN: 0}
+        given = Specification.from_settings(study["model"], panel.stages)
+        specification, groups = _by_hidden(given, study["reference"]), list(study["reference"])
+        model = fit(
+            panel, specification, self._weights, self._threads, reference, groups, self._seed
+        )
+        imputer = Imputer(model, panel, reference, study["imputation"])
+        refitter = Refitter(model, panel, self._threads)
+
+        def ratios(found: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return self._members @ (self._truth * weights) / (self._members @ (found * weights))
+
+        def corrected(refit: FittedModel, weights: np.ndarray) -> np.ndarray:
+            return ratios(imputer.impute(rng, refit, weights, averaged=True).probability, weights)
+
+        ratio, draws = corrected(model, self._weights), []
+        for _ in tracked(range(RESAMPLES), "resamples"):
+            counts = np.bincount(rng.integers(self._people, size=self._people), None, self._people)
+            weights = self._weights * counts[self._origin]
+            with suppress(FitError):
+                draws.append(corrected(refitter.one(weights), weights))
+        if len(draws) < RESAMPLES / 2:
+            raise FitError("Too many resamples failed.")
         with np.errstate(divide="ignore", invalid="ignore"):
-            return members @ (truth * weights) / (members @ (sum(found) * weights))
+            margin = np.exp(stdtrit(len(draws) - 1, 0.975) * np.log(draws).std(axis=0, ddof=1))
+        found = ratio, ratio / margin, ratio * margin, ratios(panel.diagnosed, self._weights)
+        return pd.DataFrame(dict(zip(_RESULTS, found, strict=True)))
 
-    ratio, draws = ratios([half.corrected() for half in halves]), []
-    for _ in tracked(range(RESAMPLES), "resamples"):
-        weights = np.bincount(rng.integers(len(panel), size=len(panel)), minlength=len(panel))
-        with suppress(FitError):
-            draws.append(ratios([half.corrected(1.0 * weights) for half in halves], weights))
-    if len(draws) < RESAMPLES / 2:
-        return _not_run("too many of its resamples failed")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        margin = np.exp(stdtrit(len(draws) - 1, 0.975) * np.log(draws).std(axis=0, ddof=1))
-    table = pd.DataFrame(
-        {
-            "group": list(groups),
-            "ratio": ratio,
-            "lower": ratio / margin,
-            "upper": ratio * margin,
-            "uncorrected": ratios([half.imputer.panel.diagnosed * half.hidden for half in halves]),
-            "people": members.sum(axis=1).astype(int),
-            "diagnosed": (members @ panel.diagnosed).astype(int),
-            "later_tests": "recorded" if recorded else "simulated",
-        }
-    )
-    table = table[table["diagnosed"] >= FEW_DIAGNOSES].reset_index(drop=True)
-    return table, _notices(table, specification)
+    def _thinned(self, barrier: Barrier, rng: np.random.Generator) -> Panel:
+        visits = self._whole.visits
+        assert visits is not None
+        kept = ~self._hidden[visits.person]
+        copy = visits.person[~kept] - self._people
+        chance = barrier.kept(spread_draws(rng, self._copied))[copy]
+        kept[~kept] = spread_draws(rng, self._copied[copy], visits.day[~kept], chance) < chance
+        if not self.recorded:  # As in the study itself, no later test can help the fit.
+            kept[kept] = visits.keeping(kept).until_diagnosis() >= 0
+        return with_only(self._whole, kept)
 
 
 def _best_tested(model: FittedModel, panel: Panel) -> np.ndarray:
@@ -130,26 +183,51 @@ def _by_hidden(model: Specification, reference: Mapping[str, Any]) -> Specificat
         for key, formula in model.formulas.items()
         if key in tests or not set(reference).isdisjoint(variables(formula))
     }
-    return replace(model, **changes, starts=1, engine="compiled")
+    changes |= {"selection_ratio": (), "selection_estimated": False}  # no result hides a test
+    return replace(model, **changes, starts=min(model.starts, MOST_STARTS), engine="compiled")
 
 
-def _not_run(reason: str) -> tuple[pd.DataFrame, list[Notice]]:
-    text = f"The correction could not be checked by hiding tests, because {reason}."
-    return pd.DataFrame(columns=COLUMNS), [Notice("not_checked", text)]
+def _not_run(how: str, reason: str) -> Notice:
+    return Notice("not_checked", f"The correction could not be checked {how}, because {reason}.")
 
 
-def _notices(table: pd.DataFrame, specification: Specification) -> list[Notice]:
-    ratio, lower, upper = table.set_index("group").loc[EVERYBODY, ["ratio", "lower", "upper"]]
-    if not (abs(ratio - 1) > MATERIAL and (lower > 1 or upper < 1)):
+def verdict(ratio: float, lower: float, upper: float) -> str:
+    """A check passes only if its interval excludes a large error."""
+    error, clear = abs(ratio - 1), lower > 1 or upper < 1
+    if clear and error > MATERIAL:
+        return FAILED if error > LARGE else OFF
+    return (
+        PASSED if lower >= 1 - LARGE - MATERIAL and upper <= 1 + LARGE + MATERIAL else INCONCLUSIVE
+    )
+
+
+def doubts(barrier: Barrier, row: pd.Series, model: FittedModel, chosen: bool) -> list[Notice]:
+    """From the result for everybody. ``chosen`` says that `auto` has been tried."""
+    if row["verdict"] == PASSED:
         return []
+    effect = float(abs(row["ratio"] - 1))
+    if row["verdict"] == INCONCLUSIVE:
+        text = (
+            f"The check is inconclusive when {barrier.words}, as its interval allows a large "
+            "error. More people or longer follow-up would narrow it."
+        )
+        return [Notice("inconclusive", text, weight=CAUTION, effect=effect)]
     advice = (
-        "Add any other covariate that drives testing to `model.testing`. If the check still fails, "
-        "report it with the recorded figures, and draw no conclusion from the corrected ones."
-        if specification.structure == "auto"
+        "Add any other covariate that drives testing to `model.testing`."
+        if chosen
         else "Try `model.structure: auto`."
     )
+    # Being tested less is the study's premise. Being shut out is not, unless the records show it.
+    applies = barrier is RANDOM or any(each.specification.access > 1 for each in model.members)
+    serious = applies and row["verdict"] == FAILED
+    if serious and chosen:
+        advice += (
+            " If the check still fails, report it with the recorded figures, and draw no "
+            "conclusion from the corrected ones."
+        )
     text = (
-        f"The correction finds too {'few' if ratio > 1 else 'many'} diagnoses when "
-        f"tests are hidden from the best-tested people. {advice}"
+        f"The correction finds {'slightly ' * (row['verdict'] == OFF)}too "
+        f"{'few' if row['ratio'] > 1 else 'many'} diagnoses in a check in which {barrier.words}. "
+        f"{'That matters if some of the less tested have no access. ' * (not applies)}{advice}"
     )
-    return [Notice("recovery", text)]
+    return [Notice("recovery", text, weight=SERIOUS if serious else CAUTION, effect=effect)]
