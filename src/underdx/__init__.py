@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from underdx.released import MovedModules
 
 if TYPE_CHECKING:
-    from underdx.api import Analysis, DiagnosticWarning, Validation, fit
+    from underdx.api import Analysis, DiagnosticWarning, Validation, fit, load
     from underdx.core.errors import FitError, InputError
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "DiagnosticWarning", "FitError", "InputError", "Validation", "fit"]
+__all__ = ["Analysis", "DiagnosticWarning", "FitError", "InputError", "Validation", "fit", "load"]
 
 sys.meta_path.append(MovedModules())
 

@@ -21,7 +21,7 @@ from underdx.steps.plan import STEPS
 KEYS = load_schema("study")["properties"] | load_schema("model")["properties"]
 METHODS = inspect.getmembers(underdx.Analysis, inspect.isfunction)
 PUBLIC = [method for name, method in METHODS if not name.startswith("_")]
-PUBLIC += [underdx.fit, predict, FittedModel.save, FittedModel.load, fitting.fit]
+PUBLIC += [underdx.fit, underdx.load, predict, FittedModel.save, FittedModel.load, fitting.fit]
 PUBLIC += [example_frames, read_table]
 
 

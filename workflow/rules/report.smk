@@ -39,6 +39,7 @@ rule write_report:
     output:
         page=shown(f"{PUBLIC}/report.html", "The finding, its warnings and its methods.", "Finding"),
         manuscript=f"{PUBLIC}/tables.html",
+        settings=f"{PRIVATE}/study.json",
     log:
         f"{PRIVATE}/logs/write_report.log",
     conda:

@@ -26,10 +26,9 @@ def study_outputs(study):
 
 
 def described_settings(wildcards):
-    """`snakemake --report` prints these params, so the paths of this machine are left out."""
+    """`snakemake --report` prints these params, so the source is only described."""
     study = dict(STUDIES[wildcards.study])
-    source, saved = study.pop("source"), study.pop("saved_models")
-    return study | {"definition": describe_source(source), "saved_models": list(saved)}
+    return {"definition": describe_source(study.pop("source"))} | study
 
 
 def versions(wildcards):

@@ -2,6 +2,7 @@
 
 from underdx.api.analysis import Analysis, DiagnosticWarning
 from underdx.api.fitting import fit
+from underdx.api.loading import load
 from underdx.api.validation import Validation
 
-__all__ = ["Analysis", "DiagnosticWarning", "Validation", "fit"]
+__all__ = ["Analysis", "DiagnosticWarning", "Validation", "fit", "load"]

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -18,11 +19,13 @@ from underdx.cohort.cohort import Cohort
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import ENDED
 from underdx.cohort.subgroups import level_label
+from underdx.config.schema import checked
 from underdx.config.settings import Study
 from underdx.config.study import resolve_study
 from underdx.core.errors import InputError
 from underdx.core.notebook import as_html
 from underdx.core.notices import Notice, ranked
+from underdx.core.storage import StrPath
 from underdx.hmm.model import FittedModel
 from underdx.hmm.person import Person, follow
 from underdx.hmm.prevalence import stage_chances
@@ -37,6 +40,16 @@ from underdx.steps.run import Run
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from underdx.reporting.trust import Trust
+
+
+_CHOSEN_FOR_ANOTHER = Notice(
+    "reference",
+    "The model's structure was chosen under the study's own reference, and this run is too old to "
+    "record what `auto` could choose. A study with the new reference may choose another, and give "
+    "a slightly different result. Run the workflow again to have them agree.",
+)
+
 
 class DiagnosticWarning(UserWarning):
     """Something that the report of a workflow run would list among its warnings."""
@@ -44,11 +57,11 @@ class DiagnosticWarning(UserWarning):
 
 @dataclass(frozen=True, repr=False)
 class Analysis:
-    """A cohort and its fitted model, as `underdx.fit` returns them.
+    """A cohort and its fitted model, as `underdx.fit` and `underdx.load` return them.
 
-    Its results are exact, and some are row-level: no disclosure control applies. With missing
-    values, ``cohort``, ``model``, `stages`, `profile`, `sensitivity`, `structures` and `recovery`
-    are those of the first imputation.
+    Its results are exact, and some are row-level: disclosure control applies only to `report` and
+    `trust`. With missing values, ``cohort``, ``model``, `stages`, `profile`, `sensitivity`,
+    `structures` and `recovery` are those of the first imputation.
 
     Attributes
     ----------
@@ -177,6 +190,9 @@ class Analysis:
         """
         changed = {"reference": reference, "imputation": imputation}
         run = self._ask("outcomes", **{key: value for key, value in changed.items() if value})
+        kept = run.model is self.model and self.model.specification.chosen
+        if kept and run.study["reference"] != self.study["reference"]:
+            warn([_CHOSEN_FOR_ANOTHER])
         return run.outcomes.assign(id=self.ids)
 
     def training_set(self) -> pd.DataFrame:
@@ -294,6 +310,48 @@ class Analysis:
         self._run.values["threads"] = threads
         return self.table("recovery")
 
+    @property
+    def trust(self) -> Trust:
+        """The report's verdict: ``"low"``, ``"moderate"`` or ``"high"``.
+
+        Its ``verdict`` is the report's sentence, and its ``reasons`` are the doubts, the gravest
+        first. It rests on every check and on the bootstrap, so it runs those that have not run.
+        """
+        from underdx.steps.write_report import released_trust
+
+        return released_trust(self._ask("shared_fit"))
+
+    def report(self, folder: StrPath, threshold: int | None = None) -> Path:
+        """Write what the workflow writes to ``results/<study>/``, under disclosure control.
+
+        That is the report, the tables, the figures and the risk models. Every step that has not
+        run is run first. An earlier report in the folder is replaced, and other files are kept.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if need be.
+        threshold
+            The config's ``disclosure.threshold``. The default is 10, or that of a loaded run.
+
+        Returns
+        -------
+        pathlib.Path
+            The report's page.
+        """
+        from underdx.api.sharing import write_shareable
+
+        changed = {} if threshold in (None, self.study["threshold"]) else {"threshold": threshold}
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)  # fail before the slow steps
+            write_shareable(self._ask("shared_fit", **changed), Path(folder))
+        except OSError as error:
+            raise InputError(
+                f"{error.filename or folder} cannot be written ({error.strerror}). Give another "
+                "folder."
+            ) from error
+        return Path(folder, "report.html")
+
     def plot(
         self,
         figure: str = "incidence",
@@ -408,16 +466,23 @@ class Analysis:
         """A run that has the product. It warns of that step's doubts, and of any that are new."""
         run = self._run
         if changes:
-            given = {"model": self.study["model"], "reference": self.study["reference"]} | changes
-            checked: Mapping[str, Any] = resolve_with_learner(given)
-            run = run.under({**run.study, **{key: checked[key] for key in changes}})
+            run = run.under(run.study | _checked(changes, run.study))
         run.get(name)
+        self._runs[0].adopt(run)
         own = run.values.get(f"notices_{MAKERS[name].notices}", ())
         doubts = [notice for notice in run.notices if notice in own or notice not in self.notices]
-        if not changes:
-            self.notices[:] = run.notices
+        self.notices[:] = self._runs[0].notices
         warn(doubts)
         return run
+
+
+def _checked(changes: dict[str, Any], study: Study) -> Any:
+    """The changes, held to what a config may say."""
+    if "threshold" in changes:
+        return checked({"disclosure": changes}, "config", "")["disclosure"]
+    given = {"model": study["model"], "reference": study["reference"]} | changes
+    resolved: Mapping[str, Any] = resolve_with_learner(given)
+    return {key: resolved[key] for key in changes}
 
 
 def resolve_with_learner(settings: dict[str, Any], **run: Any) -> Study:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import Self
 
 import pandas as pd
 
@@ -27,10 +27,16 @@ _WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class Trust:
+class Trust(str):
+    """The level as text, with the reasons for it."""
+
     level: str  # low, moderate or high
     reasons: list[str]  # a sentence each, the gravest first
+
+    def __new__(cls, level: str, reasons: Sequence[str] = ()) -> Self:
+        trust = super().__new__(cls, level)
+        trust.level, trust.reasons = level, list(reasons)
+        return trust
 
     @property
     def verdict(self) -> str:

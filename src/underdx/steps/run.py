@@ -6,13 +6,18 @@ from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 from underdx.config.settings import Study
+from underdx.core.errors import InputError
 from underdx.core.notices import Notice
-from underdx.steps.plan import MAKERS, NOTICES, STEPS, Step
+from underdx.steps.plan import MAKERS, NOTICES, SHARED, STEPS, Step
 from underdx.steps.products import Products, perform
 
 
 class Run(Products):
-    """``values`` are the products at hand. ``later`` reads one that is too large to hold."""
+    """``values`` are the products at hand. ``later`` reads one that is too large to hold.
+
+    The values may also have the software's ``versions``, or the folder of shareable outputs that
+    can only be copied ``as_written``.
+    """
 
     def __init__(
         self,
@@ -30,7 +35,13 @@ class Run(Products):
             return self.later[name]()
         if name not in self.values:
             step = MAKERS[name]
-            self.values |= perform(step.name, step.part_of(self.study), self, step.notices)
+            if "as_written" in self.values and name in SHARED:
+                raise InputError(
+                    "This run is too old to record all its settings, so its shareable outputs "
+                    "cannot be made anew. Change the config, and run the workflow again."
+                )
+            made = perform(step.name, step.part_of(self.study), self, step.notices)
+            self.values = made | self.values  # an earlier release's run keeps what it wrote
         return self.values[name]
 
     @property
@@ -41,12 +52,21 @@ class Run(Products):
     def under(self, study: Mapping[str, Any]) -> Run:
         """The same cohort under other settings, with every product that they leave as it is."""
         other = Run(cast(Study, study), self.values, self.later)
-        outdated: set[str] = set()
-        for step in _RENEWABLE:
-            if other._settings[step.name] != self._settings[step.name] or outdated & {*step.reads}:
-                outdated.update(step.writes)
+        outdated = self._differing(other)
         other.values = {name: v for name, v in other.values.items() if name not in outdated}
         return other
+
+    def adopt(self, other: Run) -> None:
+        """Keep what a run under other settings has made, if those had no bearing on it."""
+        alike = (other.values.keys() & MAKERS.keys()) - self._differing(other)
+        self.values |= {name: other.values[name] for name in alike}
+
+    def _differing(self, other: Run) -> set[str]:
+        found: set[str] = set()
+        for step in _RENEWABLE:
+            if other._settings[step.name] != self._settings[step.name] or found & {*step.reads}:
+                found.update(step.writes)
+        return found
 
 
 _RENEWABLE = list(STEPS.values())[list(STEPS).index("discretise_cohort") + 1 :]
