@@ -11,6 +11,8 @@ sinfo --version
 run_small slurm "${SLURM[@]}"
 echo "Slurm jobs: $(squeue --noheader --states all --format %T | sort | uniq -c | xargs)"
 same_as_local slurm
+run_small slurm --dry-run
+grep '^Nothing to be done' "$WORK/slurm.log" # the nodes' fingerprints hold here too
 
 # ends_with WORDS NAME OPTIONS...: a run that fails, and whose last line gives this reason.
 ends_with() {

@@ -173,8 +173,9 @@ def test_results_of_a_version_without_fingerprints_are_made_again(folder):
     shutil.rmtree("results/private/s/fingerprints")
     Path("results/private/s/folder.json").unlink()
     assert is_finished("results", "s")
-    jobs = run_workflow(folder, CONFIG, "--dry-run").jobs
-    assert {"extract_tables", "fit_model", "write_report"} <= set(jobs)
+    assert run_workflow(folder, CONFIG, "results/private/s/records").jobs == {"extract_tables": 1}
+    assert shared() == {}
+    assert not is_finished("results", "s")
 
 
 def test_snakemakes_report_refuses_results_of_another_reference(folder, config):

@@ -43,8 +43,8 @@ def why_ended(submitted: Any, message: str) -> str | None:
     """The cause and the fix, or None if a step has said why it failed."""
     job, log = submitted.job, (submitted.aux or {}).get("slurm_logfile")
     said = message
-    with suppress(OSError, TypeError):
-        said += Path(log).read_text(encoding="utf-8", errors="replace")
+    with suppress(OSError):
+        said += Path(log or "").read_text(encoding="utf-8", errors="replace")
     steps = [step for step in _steps(job) if _was_running(step)] or _steps(job)
     rules = sorted({step.name for step in steps})
     which = f"job {submitted.external_jobid} ({', '.join(rules)})"

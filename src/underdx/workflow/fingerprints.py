@@ -51,8 +51,12 @@ class Fingerprint:
 
 def is_finished(results: StrPath, study: str) -> bool:
     """False from the start of a run that changes the study until its report is written again."""
-    path = Path(results, PRIVATE.name, study, FOLDER, "write_report.json")
+    path = of_report(results, study)
     return not path.exists() or bool(Fingerprint.read(path).outputs)
+
+
+def of_report(results: StrPath, study: str) -> Path:
+    return Path(results, PRIVATE.name, study, FOLDER, "write_report.json")
 
 
 def path_for(log: str) -> Path | None:
@@ -70,10 +74,10 @@ def recording(job: Any) -> Iterator[None]:
         return
     if Fingerprint.read(path).outputs:
         Fingerprint().write(path)
-    inputs = {file: digest(file) for file in files_read(job)}
+    params, inputs = param_digests(job), {file: digest(file) for file in files_read(job)}
     yield
     outputs = {str(file): digest(file) for file in job.output}
-    Fingerprint(param_digests(job), inputs, outputs).write(path)
+    Fingerprint(params, inputs, outputs).write(path)
 
 
 def param_digests(job: Any) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Hold Snakemake's graph of jobs against the fingerprints: what must run, and what must go."""
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
@@ -10,11 +11,11 @@ from snakemake.exceptions import MissingRuleException
 
 from underdx.workflow import fingerprints
 from underdx.workflow.fingerprints import FOLDER, PRIVATE, Fingerprint
-from underdx.workflow.outdated import Folders, folder_of, is_shareable
+from underdx.workflow.outdated import RESULTS, Folders, folder_of, is_shareable
 
 
 class Freshness:
-    def __init__(self, workflow: Any, everything: Iterable[str]) -> None:
+    def __init__(self, workflow: Any, everything: list[str]) -> None:
         self.workflow, self.dag = workflow, workflow.dag
         self.digest = cache(fingerprints.digest)
         self.dag.cleanup()  # drops the jobs after --until
@@ -30,6 +31,7 @@ class Freshness:
         self.given = {str(file) for job in self.jobs.values() for file in job.input} - self.made
         self.stale: set[Path] = set()
         # If the run asks for everything, then what it does not make is left over.
+        self.everything = everything
         self.whole = bool(everything) and self.made.issuperset(everything)
 
     async def rerun_what_changed(self) -> None:
@@ -83,12 +85,13 @@ class Freshness:
                 if path in self.jobs or file not in self.made:  # or another job makes it now
                     self._withdraw(file, was.get(file), file in wanted, folders)
             if any(map(is_shareable, [*was, *wanted])):
-                path.unlink() if path in unwanted else Fingerprint().write(path)
+                if path in unwanted:
+                    path.unlink()
+                else:
+                    Fingerprint().write(path)
         for path in self.jobs.keys() - running:
             folders.confirm(map(str, self.jobs[path].output))
-        if self.whole:
-            for file in filter(self._is_left_by_an_older_version, folders.shareable_files()):
-                folders.withdraw(file)
+        self._withdraw_unrecorded(folders)
         folders.save(self.whole)
 
     def _withdraw(self, file: str, written: str | None, remade: bool, folders: Folders) -> None:
@@ -109,6 +112,19 @@ class Freshness:
             found |= next_jobs
             files = {file for path in next_jobs for file in self.recorded[path].outputs}
         return found - self.jobs.keys()
+
+    def _withdraw_unrecorded(self, folders: Folders) -> None:
+        """The files of a version without fingerprints, once their study is read again."""
+        for name in folders.claimed:
+            report = fingerprints.of_report(RESULTS, name)
+            if not report.exists() and (PRIVATE / name / "records").as_posix() in self.made:
+                files = {file for file in self.everything if folder_of(file) == name} - self.given
+                for file in filter(os.path.exists, files - self.made):
+                    folders.withdraw(file)
+                Fingerprint().write(report)
+        if self.whole:
+            for file in filter(self._is_left_by_an_older_version, folders.shareable_files()):
+                folders.withdraw(file)
 
     def _is_left_by_an_older_version(self, file: str) -> bool:
         """It has no fingerprint, but Snakemake saw one of our jobs write it as it stands."""
