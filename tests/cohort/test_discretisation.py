@@ -176,7 +176,7 @@ def test_events_that_cannot_support_a_fit_are_refused(frames, relabel, message):
 def test_times_in_years_are_refused(frames):
     people, events = frames
     years = (events["time"] - events["id"].map(people.set_index("id")["start"])).dt.days / 365
-    with pytest.raises(InputError, match="in days, not months or years"):
+    with pytest.raises(InputError, match="time_unit to years"):
         build(people[["id", "age", "sex"]], events.assign(time=years))
 
 

@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from support.omop import ACR, BIG, events_of, extract, follow_up, lost, store, tables_of
-from support.records import assert_same_records
+from support.records import assert_same_records, study
+from underdx.config.marks import may_mark_routine
 from underdx.core.errors import InputError
 from underdx.records.omop.events import OTHERS
 
@@ -89,6 +90,9 @@ def test_a_sites_own_mark_is_read_and_the_order_of_rows_changes_nothing(stored):
     marked = tables["measurement"].append_column("routine", pa.array([1, None, 0]))
     for order in ([0, 1, 2], [2, 1, 0]):
         source = stored(tables | {"measurement": marked.take(order)})
+        assert may_mark_routine(
+            study(source={"kind": "omop", "tests": {"acr": ACR}, **source})["source"]
+        )
         events = extract(**source, tests={"acr": ACR}).events
         assert events[["value", "routine"]].to_numpy().tolist() == [[1, 0], [2, 1], [1, 0]]
 

@@ -201,6 +201,11 @@ def test_a_diagnosis_between_two_dates_of_death_counts_and_a_late_one_is_doubted
     assert "1 people have tests or diagnoses over 60 days after their death" in warnings_of(records)
 
 
+def test_an_empty_table_of_deaths_is_told(cdm):
+    people = " ".join(f"{number},8507,1950" for number in range(1, 101))
+    assert "'death' has none of the people" in warnings_of(extract(**cdm(person=people)))
+
+
 def test_a_masked_year_of_birth_is_told(cdm):
     records = extract(**cdm(person="1,8532,1800 2,8507,1960"))
     assert records.people["age"].isna().tolist() == [True, False]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from support.records import read
 from underdx.core.errors import InputError
 from underdx.records.grading.measurements import parse_measurements
 from underdx.records.reading.codes import normalise, read_code_list
@@ -195,3 +196,10 @@ def test_code_list_layouts(tmp_path):
 def test_a_list_or_entry_that_matches_nothing_is_reported(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         code_list(tmp_path, text)
+
+
+def test_an_exponent_that_hides_no_digit_and_a_full_stop_after_a_level(tmp_path):
+    people = "id,sex\n1.25E+02,male\n1.300E+02,male.\n7,n.k.\n8,male\n"
+    found = read(tmp_path, people, "id,time,result\n125,5,early\n", ["sex"]).people
+    assert found["id"].tolist() == ["125", "130", "7", "8"]
+    assert found["sex"].tolist() == ["male", "male", "n.k.", "male"]

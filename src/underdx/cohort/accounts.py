@@ -9,6 +9,7 @@ from underdx.cohort.plausibility import confounding, lost_negatives
 from underdx.cohort.selection import Selection
 from underdx.core.notices import UNMEASURED, Notice, ranked
 from underdx.records import model
+from underdx.records.reading.sentinels import masked
 
 STAGE = "stage at diagnosis"
 MUCH_MISSING = 0.2
@@ -72,6 +73,24 @@ def record_notices(selection: Selection | model.Records) -> list[Notice]:
     return notices
 
 
+def masked_covariates(covariates: pd.DataFrame) -> list[Notice]:
+    """The warnings name no value, since it may be one person's."""
+    numbers = covariates.select_dtypes("floating").items()
+    counts = {name: int(masked(values.to_numpy(), str(name)).sum()) for name, values in numbers}
+    return [
+        Notice(
+            "masked_values",
+            f"{{count}} people have a value of {name} that looks like a code or a mask, such as "
+            "-9, 999 or an age of 300. It was used as a number, which distorts the effect of "
+            f"{name}. `underdx check` shows the range. List a code in source.missing_values, and "
+            "replace a mask by the value at which it begins.",
+            count,
+        )
+        for name, count in counts.items()
+        if count
+    ]
+
+
 def cohort_notices(selection: Selection, attributes: Sequence[str] = ()) -> list[Notice]:
     """The gravest first. ``attributes`` are those of the subgroups and of the reference."""
     notices = record_notices(selection)
@@ -86,5 +105,5 @@ def cohort_notices(selection: Selection, attributes: Sequence[str] = ()) -> list
             if variable not in (STAGE, *attributes) and selection.visits and missing < of:
                 effect = missing / of * confounding(selection, variable, attributes)
             notices.append(Notice("much_missing", text, effect=effect))
-    notices += lost_negatives(selection, attributes)
+    notices += masked_covariates(selection.covariates) + lost_negatives(selection, attributes)
     return ranked(notices + one_sided_exclusions(selection, attributes))

@@ -105,9 +105,15 @@ class Censoring:
         panel = self._panel
         if not self._reached.any():
             longest = int((panel.followed - (panel.last_share < 1))[~panel.diagnosed].max())
+            fix = (
+                f"Set `intervals` to {longest} or fewer"
+                if longest > 1
+                else "Shorten `interval_months`"
+            )
             raise InputError(
                 f"Nobody is followed for all {panel.intervals} intervals without a diagnosis, so "
-                f"risk by the horizon cannot be estimated. Set `intervals` to {longest} or fewer."
+                f"risk by the horizon cannot be estimated. {fix}, or if times are numbers but not "
+                "days, set source.time_unit."
             )
         last_at_risk = np.maximum(self._ending, 1).astype(int) - 1 + self._left
         # In this order, those at risk after an interval are the first so many.

@@ -4,12 +4,19 @@ import numpy as np
 import pandas as pd
 
 from underdx.cohort.selection import Selection
+from underdx.cohort.visits import NEGATIVE
 from underdx.core import limits
 from underdx.core.errors import InputError
+from underdx.records.model import END_BEFORE_START
 from underdx.records.reading.covariates import too_many_levels
 
 # Among this many people, whole numbers with no tie are not a measurement.
 UNTIED_PEOPLE = 1000
+_OUT_OF_TIME = (
+    *("After the horizon", "After the end of follow-up", "At or before the start"),
+    *("Diagnosed at or before the start", "Not followed", END_BEFORE_START),
+    "Followed for less than half an interval",
+)
 
 
 def existing_score(covariates: pd.DataFrame, column: str) -> np.ndarray:
@@ -29,32 +36,33 @@ def require_usable(selection: Selection) -> None:
         losses = [step for step in selection.flow if step.unit == unit][1:]
         step = max(losses, key=lambda step: step.count)
         loss = f" The largest loss of {unit} was: {step.step} ({step.count:,})."
+        if step.step in _OUT_OF_TIME:
+            loss += " Check that start, end and the events' times share an origin and a unit."
         return loss if step.count else ""
 
-    people = selection.people
-    check_times = (
-        "Check the result labels or thresholds, and that event times have the same origin and "
-        "unit (days) as start and end."
-    )
+    people, visits = selection.people, selection.visits
     if people.empty:
         raise InputError(
-            f"Nobody is left in the cohort.{largest_loss('people')} Check eligibility, and that "
-            "start, end and event times are all dates or all days."
+            f"Nobody is left in the cohort.{largest_loss('people')} Check eligibility."
         )
     if not people["diagnosed_in"].any():
         raise InputError(
-            "There are no diagnoses between the start of follow-up and the horizon."
-            f"{largest_loss('events')} {check_times}"
+            "There are no diagnoses between the start of follow-up and the horizon. Check the "
+            f"result labels, thresholds or codes.{largest_loss('events')}"
         )
     if selection.tests.empty:
+        some = visits is None or (visits.result == NEGATIVE).any() or (visits.earlier >= 0).any()
         raise InputError(
             "There are no negative tests in follow-up, so testing cannot be told apart from "
-            f"disease. Add them to the events.{largest_loss('events')} {check_times}"
+            "disease. Diagnoses alone are not enough: the events must hold normal results too. "
+            "Name the tests in source.tests, or for plain tables check source.results and "
+            f"source.thresholds.{largest_loss('events') if some else ''}"
         )
     if max(people["diagnosed_in"].max(), selection.tests["interval"].max()) == 1:
         raise InputError(
             "Every test and diagnosis falls in the first interval. Give times in days, not months "
-            "or years, or shorten interval_months."
+            "or years, or name their unit in source.time_unit. If they are days, shorten "
+            "interval_months."
         )
     if not (people["result"].cat.codes > 0).any():
         raise InputError(

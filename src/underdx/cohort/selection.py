@@ -19,6 +19,7 @@ from underdx.cohort.follow_up import (
     ends_at_a_test,
 )
 from underdx.cohort.retests import may_not_last
+from underdx.cohort.time_scale import time_scale_notices
 from underdx.cohort.timing import Timing
 from underdx.cohort.visits import UNSTAGED, Visits
 from underdx.core.errors import InputError
@@ -135,6 +136,8 @@ def select(
 
     negative, died = result == NEGATIVE, people["died"].to_numpy(bool, copy=True)
     inside, notices = cohort.kept, list(records.notices)
+    if records.unit_assumed:
+        notices += time_scale_notices(days, follow_up, timing.horizon)
     to_end = (follow_up[person] - days)[negative & inside[person] & ~ended & (days > 0)]
     cut = cut_at_diagnosis(follow_up, np.where(inside & ~died, diagnosis, np.inf), to_end)
     if cut.any():

@@ -13,8 +13,17 @@ _PACKED = (b"\x1f\x8b", b"PK", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 
 def may_mark_routine(source: Mapping[str, Any]) -> bool:
     """With such marks the fit depends on the reference. A wrong yes costs only a needless refit."""
+    if source["kind"] == "omop":  # a test's own table may have the column
+        if "routine" in source or not Path(source["cdm"]).is_dir():
+            return True
+        files = files_under(source["cdm"])
+        tables = tuple(test["table"] for test in source["tests"].values())
+        named = (
+            f for f in files if f.relative_to(source["cdm"]).parts[0].lower().startswith(tables)
+        )
+        return any(_may_name(file, "routine") for file in named)
     if source["kind"] != "tables":
-        return bool(source.get("routine"))
+        return False
     if not (name := source["columns"].get("routine", "routine")):
         return False
     files = files_under(source["events"])

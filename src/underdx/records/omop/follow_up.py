@@ -17,6 +17,8 @@ from underdx.records.reading.dates import configured_day
 
 MALE, FEMALE = 8507, 8532
 _NO_DATES = np.empty(0)
+_SOME_DIE = 100  # among this many people
+_NO_DEATHS = "so every early end counts as censoring. Risks are too high if many people died."
 # Given a table and its columns, the rows of the people who are still in, and whose each is.
 Reader = Callable[[str, Sequence[str]], tuple[Rows, np.ndarray]]
 
@@ -112,8 +114,7 @@ def read_people(cdm: Cdm, columns: Sequence[str], account: Account) -> People:
         death = _deaths(read, len(rows), dates, account)
     else:
         death = np.full(len(rows), np.nan)
-        text = "The database has no table 'death', so every early end counts as censoring."
-        account.warn("source_codes", f"{text} Risks are too high if many people died.")
+        account.warn("source_codes", f"The database has no table 'death', {_NO_DEATHS}")
     row_filter.drop("Died before the start", death < start)
 
     kept = row_filter.kept
@@ -237,8 +238,8 @@ def _not_observed(rule: Mapping[str, Any]) -> str:
 def _deaths(read: Reader, people: int, dates: np.ndarray, account: Account) -> np.ndarray:
     """The date of death, or NaN. Of several, OHDSI's THEMIS convention takes the latest."""
     rows, person = read("death", ["death_date"])
-    if not len(rows):
-        account.note("The table death has no row for anybody in the study.")
+    if not len(rows) and people >= _SOME_DIE:  # the official DDL makes the table, filled or not
+        account.warn("source_codes", f"The table 'death' has none of the people, {_NO_DEATHS}")
     day = rows.days("death_date", dates)
     first, last = np.full((2, people), np.nan)
     np.fmin.at(first, person, day)

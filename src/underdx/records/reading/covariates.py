@@ -56,16 +56,19 @@ def too_many_levels(name: str, levels: int) -> InputError:
 
 
 def _category(column: Column) -> pd.Categorical:
-    """Male and MALE are one level, under the commoner spelling. A stored order is kept."""
+    """Male, MALE and male. are one level, under the commoner spelling. A stored order is kept."""
     # The limit itself applies after eligibility, which may keep a few practices of thousands.
     if len(column.values) > 100 * limits.CATEGORY_LEVELS:
         raise too_many_levels(column.name, len(column.values))
     spellings = [tidy(text) for text in column.values.to_pylist()]
     keys = [label_key(text) for text in spellings]
+    known = set(keys)
+    keys = [key[:-1] if key.endswith(".") and key[:-1] in known else key for key in keys]
+    key_of = dict(zip(spellings, keys, strict=True))
     rows = Counter[str]()
     for text, count in zip(spellings, np.bincount(column.codes + 1)[1:], strict=True):
         rows[text] += count
-    commonest = {label_key(text): text for text in sorted(rows, key=lambda t: (rows[t], t))}
+    commonest = {key_of[text]: text for text in sorted(rows, key=lambda t: (rows[t], t))}
     ranked = dict.fromkeys([*map(label_key, column.order), *sorted(commonest, key=_natural_order)])
     position = {key: at for at, key in enumerate(key for key in ranked if key in commonest)}
     codes = column.spread(np.array([position[key] for key in keys], dtype=int), -1)

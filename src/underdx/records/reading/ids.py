@@ -20,10 +20,11 @@ def parse_ids(column: Column) -> Column:
     values = column.values
     exponent = column.matching(r"\d(?:[.,]\d+)?e\+\d+")
     if exponent.any():
-        # R writes 100000 as 1e+05, exactly. A spreadsheet's 1.23457E+11 is rounded.
-        exact = pc.match_substring_regex(values, r"^\d(\.\d+)?e\+(0\d|1[0-4])$")
+        # R writes 100000 as 1e+05, exactly. A spreadsheet rounds 1.23457E+11, but not 1.25E+02.
+        whole = "|".join(rf"\.\d{{{power}}}0*E\+0?{power}" for power in range(1, 15))
+        exact = pc.match_substring_regex(values, rf"^\d((\.\d+)?e\+(0\d|1[0-4])|{whole})$")
         column.refuse(exponent & ~exact.to_numpy(zero_copy_only=False), _LOST_DIGITS)
-        digits = [f"{Decimal(text):f}" for text in values.filter(exact).to_pylist()]
+        digits = [f"{Decimal(text).normalize():f}" for text in values.filter(exact).to_pylist()]
         values = pc.replace_with_mask(values, exact, pa.array(digits, values.type))
     elif len(values) and column.matching(r"\d{1,15}\.0").all():
         # pandas adds .0 to every id once one of them is missing.
