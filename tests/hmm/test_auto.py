@@ -151,6 +151,7 @@ def test_death_by_stage_is_recovered_or_else_varied():
         assert abs(row["estimate"] - np.log(ratio)) < 3 * row["standard_error"]
     assert corrected(analysis) == pytest.approx(truth, rel=0.05)
     grid = {"test_sensitivity": [1], "progression_ratio": [1], "death_ratio": [3]}
+    grid["selection_ratio"] = []
     few = [table[table["id"] < 2000] for table in records]
     varied = underdx.fit(*few, **STUDY, **EXACT, sensitivity_analysis=grid).sensitivity()
     assert varied["death_ratio"].fillna(1).tolist() == [1, 3]

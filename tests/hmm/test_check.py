@@ -18,9 +18,11 @@ STUDY = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "hazard": "wei
 STUDY |= {"timing": "exact", "prompted": True, "onset_stage": 1, "washout_months": 0}
 
 
-def fitted(people, **world):
+def fitted(people, access=1, **world):
     return underdx.fit(
-        *Population(World(**world), people, np.random.default_rng(1)).records(), **STUDY
+        *Population(World(**world), people, np.random.default_rng(1)).records(),
+        **STUDY,
+        access=access,
     )
 
 

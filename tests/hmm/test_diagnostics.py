@@ -6,16 +6,19 @@ import pandas as pd
 import pytest
 from scipy.special import logit
 
+import underdx
 from support.hmm import cohort, specification
 from underdx.cohort.panel import NEGATIVE, UNTESTED
 from underdx.core.notices import CAUTION, MINOR
 from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.lasting import missed_table
 from underdx.hmm.diagnostics.overlap import overlap
 from underdx.hmm.diagnostics.refits import under_assumptions, with_progression_group
 from underdx.hmm.diagnostics.review import review_fit
 from underdx.hmm.diagnostics.robustness import Correction, progression_profile, sensitivity_analysis
 from underdx.hmm.fitting import fit
 from underdx.hmm.model import Start
+from underdx.simulation.continuous import Population, World
 
 CORRECTION = Correction({"a": 0}, "coupled", ["a"], "1", 1)
 
@@ -80,6 +83,7 @@ def test_the_grid_finds_the_truth_at_the_true_assumptions():
     panel, truth = cohort(100_000, 2, sensitivity=[0.7, 0.7], progression_a=np.log(2))
     model = fit(panel, specification())
     grid = {"attribute": "a", "test_sensitivity": [1, 0.7], "progression_ratio": [1, 2]}
+    grid["selection_ratio"] = []
     table = sensitivity_analysis(model, panel, CORRECTION, grid)[0].query("group == 'a=1'")
     true = truth[panel.covariates["a"] == 1].mean()
     fitted = Imputer(model, panel, {"a": 0}, "coupled").impute(outcome_stream(1)).probability
@@ -195,3 +199,50 @@ def test_a_constraint_that_costs_next_to_nothing_gives_no_figure():
     text = warnings(panel, "constraint")
     assert "show no sign that late disease prompts a test" in text
     assert "higher" not in text
+
+
+def drawn_by_result(ratio, **settings):
+    """An analysis in which a = 1 keeps a negative test with chance 1 / ratio, and its truth."""
+    world = World(testing=(1.2, 0.7), prompted=1e-9)
+    population, rng = Population(world, 6000, np.random.default_rng(1)), np.random.default_rng(2)
+    population.a = rng.permutation(population.a)  # so that the groups have equal risk
+    people, events = population.records()
+    negative = (events["result"] == "negative") & (events["id"].map(people["a"]) == 1)
+    events = events[~negative | (rng.random(len(events)) < 1 / ratio)]
+    study = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "subgroups": ["a"]}
+    study |= {"timing": "exact", "onset_stage": 1, "hazard": "weibull", "washout_months": 0}
+    grid = {"test_sensitivity": [1], "progression_ratio": [1]} | settings
+    analysis = underdx.fit(people, events, **study, starts=1, sensitivity_analysis=grid)
+    return analysis, population.counterfactual()[population.a == 1].mean()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_selection_is_doubted_and_its_range_and_equal_risk_reach_the_truth():
+    analysis, truth = drawn_by_result(3)
+    with pytest.warns(UserWarning, match="group a=1 are fewer, and more often positive"):
+        table = analysis.sensitivity().query("group == 'a=1'")
+    assert table["selection_ratio"].fillna(1).tolist() == [1, 2, 4]
+    fitted, less, least = table["corrected"]
+    assert fitted > 1.15 * truth
+    assert least < truth < less
+    assert table["equal_risk"].iloc[0] == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_less_testing_alone_is_not_taken_for_selection():
+    table = drawn_by_result(1, selection_ratio=[1, 1.5])[0].sensitivity().query("group == 'a=1'")
+    assert table["equal_risk"].isna().all()
+    assert table["selection_ratio"].tolist()[1:] == [1, 1.5]
+    assert table["corrected"].iloc[1] == pytest.approx(table["corrected"].iloc[0], rel=0.005)
+
+
+def test_missed_diagnoses_are_split_into_lasting_disease_and_the_rest():
+    panel = cohort(3000, 4)[0]
+    for rate, kinds in ((0, []), (0.03, ["may_not_last"])):
+        model = fit(panel, specification(false_positives=rate))
+        imputed = Imputer(model, panel, {"a": 0}, "coupled").impute(outcome_stream(1))
+        table, notices = missed_table(imputed, panel, ["a"])
+        assert table["group"].tolist() == ["all", "a=1"]
+        assert (table["passing"] > 1e-9).all() == bool(rate)
+        np.testing.assert_allclose(table["lasting"] + table["passing"], 1)
+        assert [notice.kind for notice in notices] == kinds

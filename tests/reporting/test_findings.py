@@ -3,7 +3,7 @@ import pandas as pd
 
 from underdx.core.notices import CAUTION, SERIOUS, Notice, load_notices
 from underdx.core.storage import write_json
-from underdx.reporting.findings import headline, recovery, robustness, verdicts
+from underdx.reporting.findings import headline, lasting, recovery, robustness, selection, verdicts
 from underdx.reporting.trust import Trust, judge
 
 
@@ -95,3 +95,43 @@ def test_warnings_stored_without_a_weight_still_open(tmp_path):
     entry = {"kind": "misfit", "text": "Off.", "count": None, "group": None}
     write_json(tmp_path / "old.json", "notices", {"notices": [entry]}, version=1)
     assert [notice.gravity for notice in load_notices(tmp_path / "old.json")] == [CAUTION]
+
+
+def selective(equal_risk):
+    return pd.DataFrame(
+        {
+            "group": ["all", "a=1"] * 2,
+            "selection_ratio": [np.nan, np.nan, 4, 4],
+            "corrected": [0.2, 0.3, 0.1, 0.11],
+            "ratio": [2, 3, 1, 1.1],
+            "equal_risk": equal_risk * 2,
+        }
+    )
+
+
+def test_an_excess_of_positive_tests_gives_the_range_and_the_figure_at_equal_risk():
+    table, found = selective([0.15, 0.2]), incidence(**{"all": 0.2, "a=1": 0.3})
+    text = selection(table, found, {"a=1": "Uninsured"})
+    assert "risk, the corrected incidence would be 15%. Allowing for tests that are up to 4" in text
+    assert "it runs from 10% to 20%. For Uninsured, equal risk gives 20% in place of 30%" in text
+    assert not verdicts(table)["survives"]["all"]
+
+
+def test_a_selection_of_which_there_is_no_sign_widens_the_range_but_decides_no_verdict():
+    table = selective([np.nan, np.nan])
+    assert selection(table, incidence(**{"all": 0.2, "a=1": 0.3}), {}) == ""
+    assert verdicts(table)["survives"].all()
+    assert "runs from 10% to 20%. That allows for tests that happen" in robustness(table, {}, True)
+
+
+def test_the_share_that_lasts_is_given_unless_the_model_assumes_it():
+    table = pd.DataFrame({"group": ["all"], "lasting": [0.62]})
+    assert "62% of the missed diagnoses are lasting disease" in lasting(table)
+    assert lasting(table.assign(lasting=1.0)) == lasting(table[:0]) == lasting(None) == ""
+
+
+def test_doubts_are_ranked_by_their_effect_and_a_negligible_one_is_minor():
+    sizes = {"Slight.": 0.01, "Unknown.": None, "Small.": 0.03, "Large.": 0.3}
+    notices = [Notice("any", text, effect=effect) for text, effect in sizes.items()]
+    assert judged(notices).reasons == ["Large.", "Unknown.", "Small."]
+    assert judged(notices[:1]).level == "high"

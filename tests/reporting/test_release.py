@@ -362,3 +362,13 @@ def test_the_check_is_withheld_if_the_people_that_it_scored_are_too_few(exact):
     for people, shown in ((33, 0), (40, 1)):
         check = pd.DataFrame([row | {"people": people, "diagnosed": 30, "later_tests": "recorded"}])
         assert len(with_table(exact, "recovery", check).released().tables["recovery"]) == shown
+
+
+def test_a_small_exclusion_is_hidden_with_the_cell_that_would_give_it_back(exact):
+    groups = ["all", "diabetes=0", "diabetes=1", "sex=female", "sex=male", "region=rare"]
+    table = pd.DataFrame({"group": groups, "step": "Left", "excluded": [47, 44, 3, 21, 26, 2]})
+    shown = with_table(exact, "exclusions", table.assign(of=9999)).released().tables["exclusions"]
+    assert shown["excluded"].fillna(-1).tolist() == [50, -1, -1, 20, 30]
+    kept = (exact.panel.covariates["diabetes"] == 1).sum()
+    assert abs(shown["of"].iloc[2] - kept) <= 5
+    assert (shown["of"] % 10 == 0).all()

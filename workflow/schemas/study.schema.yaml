@@ -174,6 +174,11 @@ properties:
         items: {type: number, exclusiveMinimum: 0}
         uniqueItems: true
         default: []
+      selection_ratio:
+        description: "Values of `model.selection_ratio` to assume, in every stage. The default is `[2, 4]`, or none if the ratio was estimated from `routine` tests."
+        type: array
+        items: {type: number, minimum: 0.01, maximum: 100}
+        uniqueItems: true
       attribute:
         description: The key of `reference` by which progression differs. The default is the first.
         type: string

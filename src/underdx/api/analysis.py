@@ -277,7 +277,7 @@ class Analysis:
         Returns
         -------
         pandas.DataFrame
-            For each ``test_sensitivity``, ``progression_ratio`` and ``death_ratio``: whether the
+            For each assumption, such as ``test_sensitivity`` or ``selection_ratio``: whether the
             refit ``converged``, and the ``recorded`` and ``corrected`` incidence of each ``group``.
         """
         return self.table("sensitivity")

@@ -133,7 +133,7 @@ def fit(
     censoring
         Formula of the chance of leaving early. The default is ``predictors``.
     sensitivity_analysis
-        Its grid: ``test_sensitivity``, ``progression_ratio``, ``death_ratio`` and ``attribute``.
+        Its grid, with keys such as ``test_sensitivity`` and ``selection_ratio``.
     predictors
         Formula of the risk models. The default is ``onset``.
     learner

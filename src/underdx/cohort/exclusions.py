@@ -29,7 +29,7 @@ def exclusions_table(selection: Selection, attributes: Sequence[str]) -> pd.Data
     steps = [step for step in dict.fromkeys(steps) if step in dropped.index]
     by_step = dropped.index.value_counts()
     rows = [(EVERYBODY, step, by_step[step], len(dropped) + len(kept)) for step in steps]
-    for name in attributes:
+    for name in with_levels(kept[list(dict.fromkeys(attributes))], attributes):
         sizes = kept[name].value_counts().add(dropped[name].value_counts(), fill_value=0)
         counts = dropped.groupby([dropped.index, dropped[name].to_numpy()]).size()
         rows += [

@@ -21,11 +21,21 @@ _OUTCOMES = {
 
 
 def verdicts(sensitivity: pd.DataFrame) -> pd.DataFrame:
-    """By group: the least and most corrected incidence on the grid, and whether they agree."""
-    refits = sensitivity.groupby("group", sort=False)
-    table = refits["corrected"].agg(least="min", most="max")
-    words = [_verdict(ratios) for _, ratios in refits["ratio"]]
+    """By group: the least and most corrected incidence on the grid, and whether they agree.
+
+    Enough selection would explain away any underdiagnosis. So those refits have a say in the
+    verdict only if the records show the excess of positive tests that selection would leave.
+    """
+    table = sensitivity.groupby("group", sort=False)["corrected"].agg(least="min", most="max")
+    counted = sensitivity[~_unsupported(sensitivity)].groupby("group", sort=False)["ratio"]
+    words = [_verdict(ratios) for _, ratios in counted]
     return table.join(pd.DataFrame(words, table.index, ["verdict", "survives"]))
+
+
+def _unsupported(sensitivity: pd.DataFrame) -> pd.Series:
+    """Which rows assume a selection of which there is no sign. Older tables lack both columns."""
+    table = sensitivity.reindex(columns=["selection_ratio", "equal_risk"])
+    return table["selection_ratio"].notna() & table["equal_risk"].isna().all()
 
 
 def _verdict(ratios: pd.Series) -> tuple[str, bool]:
@@ -88,16 +98,68 @@ def robustness(sensitivity: pd.DataFrame, labels: Labels, trusted: bool) -> str:
     judged = verdicts(sensitivity).dropna(subset="least")
     if EVERYBODY not in judged.index:
         return ""
-    least, most = judged.loc[EVERYBODY, ["least", "most"]].map(lambda v: alone(v, percent))
-    moves = f"stays at about {least}" if least == most else f"runs from {least} to {most}"
+    moves = _range(*judged.loc[EVERYBODY, ["least", "most"]])
     spread = f"Over the other assumptions that were tried, the corrected incidence {moves}."
     if not trusted:
         return f"{spread} Those refits may share the model's faults, so this is no reassurance."
+    if _unsupported(sensitivity).any():
+        spread += " That allows for tests that happen because they would be positive."
+        them = "the rest of them"
+    else:
+        them = "them"
     if judged["survives"].all():
-        return f"{spread} No group's verdict, underdiagnosed or not, changes with them."
+        return f"{spread} No group's verdict, underdiagnosed or not, changes with {them}."
     fragile = [group_label(name, labels) for name in judged.index[~judged["survives"]]]
     fragile[MOST_NAMED:] = ["others"] * (len(fragile) > MOST_NAMED)
-    return f"{spread} Whether there is underdiagnosis depends on them for {listed(fragile)}."
+    return f"{spread} Whether there is underdiagnosis depends on {them} for {listed(fragile)}."
+
+
+def _range(least: float, most: float) -> str:
+    low, high = alone(least, percent), alone(most, percent)
+    return f"stays at about {low}" if low == high else f"runs from {low} to {high}"
+
+
+def selection(sensitivity: pd.DataFrame, incidence: pd.DataFrame, labels: Labels) -> str:
+    """The other readings of an excess of positive tests among the less tested, if there is one."""
+    if "equal_risk" not in sensitivity:
+        return ""
+    rows = sensitivity.groupby("group", sort=False).agg(
+        equal=("equal_risk", "first"), least=("corrected", "min"), most=("corrected", "max")
+    )
+    rows = rows.assign(found=incidence.set_index("group")["corrected"]).dropna()
+    if EVERYBODY not in rows.index:
+        return ""
+    everybody, ratio = rows.loc[EVERYBODY], sensitivity["selection_ratio"].max()
+    tried = (
+        f"Allowing for tests that are up to {ratio:g} times as likely to happen if they would be "
+        f"positive, it {_range(everybody['least'], everybody['most'])}. "
+    )
+    text = (
+        "Less tested people are more often positive than their covariates explain, which the model "
+        "reads as more disease. They may instead be tested only when ill. With the reference "
+        f"group's risk, the corrected incidence would be {alone(everybody['equal'], percent)}. "
+        f"{tried * pd.notna(ratio)}"
+    )
+    group = (rows["found"] / rows["equal"]).idxmax()
+    if group != EVERYBODY:
+        row = rows.loc[group]
+        text += (
+            f"For {group_label(group, labels)}, equal risk gives {alone(row['equal'], percent)} in "
+            f"place of {alone(row['found'], percent)}, and over all the assumptions the figure "
+            f"{_range(row['least'], row['most'])}."
+        )
+    return text.strip()
+
+
+def lasting(missed: pd.DataFrame | None) -> str:
+    """How much of what is missed is lasting disease, unless the model takes all of it to be."""
+    shares = {} if missed is None else missed.set_index("group")["lasting"]
+    if not shares.get(EVERYBODY, 1) < 1 - MATERIAL:
+        return ""
+    return (
+        f"By the model's estimate, {shares[EVERYBODY]:.0%} of the missed diagnoses are lasting "
+        "disease. The rest would have been false or passing results."
+    )
 
 
 def recovery(table: pd.DataFrame) -> str:

@@ -41,8 +41,9 @@ def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
         if any(note.startswith(SAMPLE_NOTE) for note in records.notes):
             return f"{summary}\n\nThis part alone could not run, though the whole may: {error}\n\n"
         raise InputError(f"Study {name} cannot run.\n\n{summary}\n\n{error}") from None
-    lines += _exclusions(selection, study["subgroups"])
-    notices = cohort_notices(selection, [*study["subgroups"], *study["reference"]])
+    attributes = [*study["subgroups"], *study["reference"]]
+    lines += _exclusions(selection, attributes)
+    notices = cohort_notices(selection, attributes)
     lines += section("Warnings", [notice.sentence() for notice in notices])
     doubted = any(notice.gravity == SERIOUS for notice in notices)
     ready = "It can run, but its finding could not be relied on." if doubted else "Ready to run."

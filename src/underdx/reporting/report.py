@@ -87,6 +87,8 @@ def render_report(
         "headline": findings.headline(tables["incidence"], methods.horizon(study), labels, trusted),
         "recovery": findings.recovery(tables["recovery"]),
         "robustness": findings.robustness(tables["sensitivity"], labels, trusted),
+        "selection": findings.selection(tables["sensitivity"], tables["incidence"], labels),
+        "lasting": findings.lasting(tables.get("missed")),
         "reference": methods.reference_group(study),
         "warnings": _by_gravity(results.notices),
         "flow": {unit: flow_table(tables["cohort_flow"], unit) for unit in ("people", "events")},

@@ -132,8 +132,9 @@ _EXACT = [
     ),
     Step(
         "compare_structures",
-        "Give the corrected incidence of each structure that auto averages over.",
+        "Give each structure's corrected incidence, and how much of what is missed would last.",
         reads=("panel", "model"),
+        notices="missed",
         settings=(*_OUTCOME, "subgroups"),
     ),
     Step(

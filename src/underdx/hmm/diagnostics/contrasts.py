@@ -1,6 +1,6 @@
 """Each group against the reference, with other covariates held, and without the hidden model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +50,19 @@ class Regression:
         return cls(panel, formula, Target(tests, np.maximum(days - tests, 0)))
 
     def rates(self, reference: Mapping[str, Any]) -> np.ndarray:
-        covariates = at_reference(self._covariates, reference)[0]
+        return self._rates(at_reference(self._covariates, reference)[0])
+
+    def rates_without(self, groups: Iterable[Contrast], reference: Mapping[str, Any]) -> np.ndarray:
+        """With only these groups given the reference's value of their attribute."""
+        covariates, presented = (
+            self._covariates.copy(),
+            at_reference(self._covariates, reference)[0],
+        )
+        for each in groups:
+            covariates.loc[each.members, each.attribute] = presented[each.attribute].iloc[0]
+        return self._rates(covariates)
+
+    def _rates(self, covariates: pd.DataFrame) -> np.ndarray:
         return expit(self._fit.log_odds(self._design.matrix(covariates)))
 
     def least_ratio(self, people: np.ndarray, others: np.ndarray) -> float:

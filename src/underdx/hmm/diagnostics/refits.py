@@ -1,6 +1,6 @@
 """Refits with one thing held: progression for its profile, or an assumption for the grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -39,7 +39,7 @@ def along_progression(
         for level in centre + sign * step * np.arange(1, STEPS_EACH_WAY + 1):
             if abs(level) > logit(0.999):
                 break
-            refit = _holding(engine, previous.theta, index, over_steps(level, 1 / steps))
+            refit = _holding(engine, previous.theta, {index: over_steps(level, 1 / steps)})
             previous = refit or previous
             yield float(expit(level)), refit
 
@@ -82,16 +82,29 @@ def under_assumptions(
     start = near(problem, known)
     index = structure.names.index(f"progression_{_SHIFTED}")
     level = np.log(ratio) * structure.features[structure.parameters[index].feature].scale
-    return _holding(CompiledEngine(problem, threads), start, index, level)
+    return _holding(CompiledEngine(problem, threads), start, {index: level})
+
+
+def under_selection(
+    model: FittedModel, panel: Panel, reference: Mapping[str, Any], ratio: float, threads: int = 1
+) -> FittedModel | None:
+    """A refit with this `selection_ratio` in every stage, or None if it does not converge."""
+    ratios = (ratio,) * len(panel.stages) * (ratio != 1)
+    specification = replace(
+        model.specification.against(reference), selection_ratio=ratios, selection_estimated=False
+    )
+    problem = Problem.build(panel, specification, model.structure.grid)
+    start = near(problem, dict(zip(model.structure.names, model.theta, strict=True)))
+    return _holding(CompiledEngine(problem, threads), start, {})
 
 
 def _holding(
-    engine: CompiledEngine, close: np.ndarray, index: int, level: float
+    engine: CompiledEngine, close: np.ndarray, held: Mapping[int, float]
 ) -> FittedModel | None:
     for warm in (True, False):
         start = close.copy() if warm else starting_point(engine.problem)
-        start[index] = level
-        optimum = engine.maximise(start, warm, held=(index,))
+        start[list(held)] = list(held.values())
+        optimum = engine.maximise(start, warm, held=tuple(held))
         if optimum.converged:
             return fitted_model(engine.problem, [optimum], 0.0)
     return None

@@ -13,12 +13,14 @@ from underdx.cohort.incidence import incidence
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.config.settings import Study
-from underdx.core.notices import Notice
+from underdx.core.notices import UNMEASURED, Notice
 from underdx.core.progress import tracked
 from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.equal_risk import at_equal_risk
 from underdx.hmm.diagnostics.refits import (
     along_progression,
     under_assumptions,
+    under_selection,
     with_progression_group,
 )
 from underdx.hmm.model import FittedModel
@@ -27,6 +29,13 @@ from underdx.hmm.wording import disease_parts
 DEVIANCE_95 = 3.841
 # Rates of progression that fit about equally well may move the corrected incidence this much.
 STABLE = 0.15
+SELECTION_RATIOS = (2, 4)  # by default, unless routine tests tell the ratio
+_ASSUMPTIONS = {
+    "test_sensitivity": np.nan,
+    "progression_ratio": 1,
+    "death_ratio": np.nan,
+    "selection_ratio": np.nan,
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ class _Incidence:
             name: mask & censoring.reaches_horizon(mask) for name, mask in groups.items()
         }
         self.weights = censoring.weights()
-        self.seed = correction.seed
+        self.seed, self.reference = correction.seed, correction.reference
         self.recorded = incidence(self.weights.target(recorded_by_interval(panel)), self.groups)
 
     def corrected(self, imputer: Imputer, model: FittedModel) -> dict[str, float]:
@@ -61,6 +70,16 @@ class _Incidence:
         alone = replace(model.leading, shrinkage=imputer.model.shrinkage)
         imputed = imputer.impute(outcome_stream(self.seed), alone, averaged=True)
         return incidence(self.weights.target(imputed.probability), self.groups)
+
+    def at_equal_risk(self, imputer: Imputer) -> tuple[dict[str, float], list[Notice]]:
+        """Nothing, unless an excess of disease in the less tested could be selection."""
+        panel, model = imputer.panel, imputer.model.specification
+        if model.selection_estimated:
+            return {}, []
+        imputed = imputer.impute(outcome_stream(self.seed), averaged=True)
+        targets = map(self.weights.target, (recorded_by_interval(panel), imputed.probability))
+        equal, notices = at_equal_risk(panel, model, self.reference, *targets)
+        return incidence(equal, self.groups) if equal else {}, notices
 
 
 def progression_profile(
@@ -111,7 +130,8 @@ def _profile_notices(profile: pd.DataFrame, failed: int) -> list[Notice]:
             f"{failed} of the profile's refits did not converge, and are left out of it. "
             "Raise model.max_iterations, or simplify the model."
         )
-    return [Notice("profile", text) for text in texts]
+    spread = float(plausible["corrected"].max() / plausible["corrected"].min() - 1)
+    return [Notice("profile", text, effect=max(spread / 2, UNMEASURED)) for text in texts]
 
 
 def sensitivity_analysis(
@@ -126,31 +146,42 @@ def sensitivity_analysis(
     The refits' likelihoods are not given. They cannot be compared, because perfect tests drop
     negative tests that imperfect ones keep. An assumption that a row leaves blank is as fitted.
     """
-    measure = _Incidence(panel, correction)
-    attribute = grid["attribute"]
-    marked = with_progression_group(panel, attribute, correction.reference[attribute])
-    cells = list(product(grid["test_sensitivity"], grid["progression_ratio"], [None]))
-    if panel.died.any() and None not in model.specification.death_ratio:
-        cells += product([None], [1.0], grid.get("death_ratio", ()))
+    measure, reference = _Incidence(panel, correction), correction.reference
+    attribute, fitted = grid["attribute"], model.specification
+    marked = with_progression_group(panel, attribute, reference[attribute])
+    cells: list[dict[str, float]] = [
+        {"test_sensitivity": sensitivity, "progression_ratio": ratio}
+        for sensitivity, ratio in product(grid["test_sensitivity"], grid["progression_ratio"])
+    ]
+    if panel.died.any() and None not in fitted.death_ratio:
+        cells += [{"death_ratio": ratio} for ratio in grid.get("death_ratio", ())]
+    unknown = () if fitted.selection_estimated else SELECTION_RATIOS
+    cells += [{"selection_ratio": ratio} for ratio in grid.get("selection_ratio", unknown)]
+    equal, notices = measure.at_equal_risk(Imputer(model, panel, reference, correction.imputation))
     rows, failed = [], 0
-    for sensitivity, ratio, death in tracked(cells, "refits"):
-        refit = under_assumptions(model, marked, attribute, sensitivity, ratio, death, threads)
+    for cell in tracked(cells, "refits"):
+        if "selection_ratio" in cell:
+            refit = under_selection(model, marked, reference, cell["selection_ratio"], threads)
+        else:
+            assumed = cell.get("test_sensitivity"), cell.get("progression_ratio", 1)
+            refit = under_assumptions(
+                model, marked, attribute, *assumed, cell.get("death_ratio"), threads
+            )
         corrected = {}
         if refit is None:
             failed += 1
         else:
             refit = replace(refit, shrinkage=model.shrinkage)
-            imputer = Imputer(refit, marked, correction.reference, correction.imputation)
+            imputer = Imputer(refit, marked, reference, correction.imputation)
             corrected = measure.corrected(imputer, refit)
         rows += [
             {
-                "test_sensitivity": float(sensitivity or np.nan),
-                "progression_ratio": float(ratio),
-                "death_ratio": float(death or np.nan),
+                **{key: float(cell.get(key, blank)) for key, blank in _ASSUMPTIONS.items()},
                 "converged": refit is not None,
                 "group": name,
                 "recorded": recorded,
                 "corrected": corrected.get(name, np.nan),
+                "equal_risk": equal.get(name, np.nan),
             }
             for name, recorded in measure.recorded.items()
         ]
@@ -158,7 +189,7 @@ def sensitivity_analysis(
         f"{failed} of the sensitivity analysis's refits did not converge, and are left blank. "
         "Raise model.max_iterations, or narrow the grid in sensitivity_analysis."
     )
-    return pd.DataFrame(rows), [Notice("sensitivity", text)] if failed else []
+    return pd.DataFrame(rows), notices + [Notice("sensitivity", text)] * bool(failed)
 
 
 def structure_table(model: FittedModel, panel: Panel, correction: Correction) -> pd.DataFrame:

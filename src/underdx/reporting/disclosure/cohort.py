@@ -35,6 +35,18 @@ def release_flow(table: pd.DataFrame, threshold: int, people: int) -> pd.DataFra
     )
 
 
+def release_exclusions(table: pd.DataFrame, levels: Levels) -> pd.DataFrame:
+    """As in the flow, a group's total leaves out its hidden steps, so it says nothing of them."""
+    groups, threshold = levels.table.set_index("group"), levels.threshold
+    hide = pd.Series(False, table.index)
+    for _, cells in table.groupby([table["step"], table["group"].map(groups["attribute"])]):
+        hide[cells.index] = hidden_cells(cells["excluded"], threshold)
+    shown = table["excluded"].astype(float).mask(hide)
+    read = table["group"].map(groups["people"]) + shown.groupby(table["group"]).transform("sum")
+    counts = {"excluded": shared_counts(shown, threshold), "of": shared_counts(read, threshold)}
+    return table.assign(**counts, suppressed=hide, rounded_to=max(threshold, 1))
+
+
 def release_diagnoses(table: pd.DataFrame, levels: Levels) -> pd.DataFrame:
     hide = hidden_cells(table["people"], levels.threshold, not levels.reported)
     people = shared_counts(table["people"], levels.threshold)

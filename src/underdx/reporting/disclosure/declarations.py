@@ -108,9 +108,26 @@ TABLES = {
     ),
     "recovery": Table(
         "check_recovery",
-        labels=("group", "later_tests"),
-        estimates=(bounded("ratio"),),
-        steps={"uncorrected": 0.1},
+        labels=("group", "later_tests", "verdict", "shut_out_verdict"),
+        estimates=(
+            bounded("ratio"),
+            Estimate("shut_out_ratio", "shut_out_lower", "shut_out_upper"),
+        ),
+        steps={"uncorrected": 0.1, "shut_out_uncorrected": 0.1},
+    ),
+    "missed": Table(
+        "compare_structures",
+        labels=("group",),
+        steps={"lasting": 0.01, "passing": 0.01},
+        section="Finding",
+        heading="What the missed diagnoses are",
+        caption="The model's split of each group's missed diagnoses.",
+        notes=(
+            "The rest are tests that would have been positive in somebody without lasting disease. "
+            "They are 0% by assumption in a model with no false positives.",
+        ),
+        printed={"group": "Group", "lasting": "Lasting disease", "passing": "The rest"},
+        percent=("lasting", "passing"),
     ),
     "structures": Table(
         "compare_structures",
@@ -125,6 +142,15 @@ TABLES = {
         shaped=("count", "remaining"),
         section="Cohort",
         caption="People and events read, and those dropped at each step.",
+    ),
+    "exclusions": Table(
+        "describe_cohort",
+        labels=("step", "group"),
+        shaped=("excluded", "of"),
+        section="Cohort",
+        heading="Who was excluded",
+        caption="People excluded at each step, by group.",
+        printed={"step": "Step", "group": "Group", "excluded": "Excluded", "of": "Of"},
     ),
     "diagnoses": Table("describe_cohort", labels=("result",), shaped=("people",)),
     "missing_values": Table("describe_cohort", labels=("variable",), shaped=("missing", "of")),
@@ -203,8 +229,11 @@ TABLES = {
     ),
     "sensitivity": Table(
         "vary_assumptions",
-        labels=("group", "test_sensitivity", "progression_ratio", "death_ratio", "converged"),
-        estimates=(Estimate("recorded", alike=("corrected",)),),
+        labels=(
+            *("group", "test_sensitivity", "progression_ratio"),
+            *("death_ratio", "selection_ratio", "converged"),
+        ),
+        estimates=(Estimate("recorded", alike=("corrected", "equal_risk")),),
         steps={"ratio": 0.01},
         section="Diagnostics",
         heading="Does the finding survive other assumptions?",

@@ -156,7 +156,10 @@ def _shaped(
     threshold, sizes = levels.threshold, levels.table.set_index("group")["people"]
     tied = [name for name, model in cells.items() if model.tied]
     grid, check = tables["sensitivity"], tables["recovery"]
-    return {
+    found = {}
+    if "exclusions" in tables:
+        found["exclusions"] = cohort.release_exclusions(tables["exclusions"], levels)
+    return found | {
         "goodness_of_fit": cohort.release_goodness_of_fit(tables["goodness_of_fit"], levels),
         "prevalence": curves.release_prevalence(tables["prevalence"], threshold),
         "net_benefit": curves.release_net_benefit(tables["net_benefit"], sizes, threshold),

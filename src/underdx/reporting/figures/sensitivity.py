@@ -19,9 +19,9 @@ def draw_sensitivity(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
         table = table.assign(ratio=table["corrected"] / table["recorded"].replace(0, np.nan))
     judged = verdicts(table)
     assumed = table["test_sensitivity"].map("Test sensitivity {:g}".format)
-    if "death_ratio" in table:
-        deaths = table["death_ratio"].map("Death ratio {:g}".format)
-        assumed = assumed.where(table["death_ratio"].isna(), deaths)
+    for key in table.columns.intersection(["death_ratio", "selection_ratio"]):
+        words = key.replace("_", " ").capitalize() + " {:g}"
+        assumed = assumed.where(table[key].isna(), table[key].map(words.format))
     order = table["test_sensitivity"].sort_values(ascending=False, kind="stable").index
     assumptions = assumed[order].unique().tolist()
     markers = dict(zip(sorted(set(table["progression_ratio"])), cycle(style.MARKERS)))
@@ -44,6 +44,11 @@ def draw_sensitivity(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
     for ratio, marker in markers.items():
         key.plot([], [], marker, c=style.BLACK, mfc="none", label=f"Progression ratio {ratio:g}")
     key.plot([], [], "|", c=style.BLACK, ms=9, mew=1.2, label="Recorded")
+    equal = table.reindex(columns=["group", "equal_risk"]).groupby("group", sort=False).first()
+    if doubted := bool(equal["equal_risk"].notna().any()):
+        risks.vlines(equal["equal_risk"], place - 0.38, place + 0.38, style.BLACK, ":")
+        key.plot([], [], ":", c=style.BLACK, label="At the reference's risk")
+    selective = any(name.startswith("Selection") for name in assumptions)
 
     risks.set_xlabel("Corrected incidence")
     excess.set_xlabel("Corrected / recorded")
@@ -67,6 +72,10 @@ def draw_sensitivity(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
         f"in {view.labels.get(view.varied, view.varied)}, over those of people who do not.",
         "The death ratio is the odds of death in the last stage over those with no disease."
         * any(name.startswith("Death") for name in assumptions),
+        "The selection ratio is how much likelier a test is to happen if it would be positive."
+        * selective,
+        "The records show no sign of that, so the verdicts leave those refits out."
+        * (selective and not doubted),
         "Points have no sampling interval.",
         "" if table["converged"].all() else "Refits that did not converge are left out.",
     )
