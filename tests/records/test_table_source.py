@@ -1,3 +1,6 @@
+import io
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +8,7 @@ import pandas as pd
 import pytest
 
 from support.records import EVENTS, PEOPLE, assert_same_records, dropped, read
+from underdx import cli
 from underdx.core.errors import InputError
 from underdx.records import model
 from underdx.records.tables.export import write_tables
@@ -161,3 +165,14 @@ def test_an_export_keeps_covariates_that_are_named_like_the_events_columns(tmp_p
     pd.testing.assert_frame_equal(
         pd.read_parquet(paths[0])[["result", "time"]], records.people[["result", "time"]]
     )
+
+
+def test_a_terminal_that_lacks_a_letter_shows_its_code(tmp_path, monkeypatch):
+    cli.init(tmp_path)
+    people = tmp_path / "data" / "people.csv"
+    people.write_bytes(people.read_bytes().replace(b"female", "żeńska".encode()))
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    cli.main(["check", "--directory", str(tmp_path)])
+    terminal.flush()
+    assert rb"\u017ce\u0144ska" in terminal.buffer.getvalue()

@@ -103,7 +103,7 @@ class EventCollector:
         row_filter = RowFilter("events", len(day), account.flow)
         drop_unusable(result, row_filter, account)
         if (routine := optional.get("routine")) is not None:
-            account.counts[model.ROUTINE] = np.count_nonzero(routine & row_filter.kept)
+            account.counts[model.ROUTINE] = int(np.sum(routine & row_filter.kept))
         result = confirm(person, day, test, result, source, row_filter, account, routine)
         kept = row_filter.kept
         optional = {name: each[kept] for name, each in optional.items()}

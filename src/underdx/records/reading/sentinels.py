@@ -70,8 +70,9 @@ def masked(values: np.ndarray, name: str) -> np.ndarray:
     suspect = [negative, far_out(distinct[real], counts[real])]
     words = set(re.findall(r"[a-z]+", name.lower()))
     if "age" in words and not re.search("month|week|day|hour", name.lower()):
-        old, young = distinct[distinct > OLDEST], distinct[distinct <= OLDEST]
+        old = distinct > OLDEST
         # An age in months, or its square, runs through 120 without a gap.
-        if len(old) and len(young) and old[0] - young[-1] > 10 and 2 * len(old) < len(distinct):
-            suspect.append(old)
+        few = 0 < counts[old].sum() <= counts[~old].sum()
+        if few and distinct[old][0] - distinct[~old][-1] > 12:
+            suspect.append(distinct[old])
     return np.isin(values, np.concatenate(suspect))

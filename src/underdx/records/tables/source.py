@@ -213,8 +213,8 @@ class TableSource(Account):
             start, age, female = np.vstack([about, np.full(3, np.nan)])[person].T
             age = age + (days - start) / model.DAYS_PER_YEAR
             people = people.drop(columns=_DEMOGRAPHICS)
-        findings = Findings(self.settings, meanings, self, **self._findings(table))
-        findings = replace(findings, beside=self._beside(table))
+        columns: dict[str, Any] = self._findings(table)
+        findings = Findings(self.settings, meanings, self, **columns, beside=self._beside(table))
         found, test, values = findings.grade(row_filter, age, female)
         marks, routine = self._optional(table, "routine"), None
         if marks is not None:
@@ -242,7 +242,7 @@ class TableSource(Account):
     def _routine(self, column: Column) -> np.ndarray:
         marks = parse_marks(column, "set source.columns.routine to null")
         self.notes.append(f"Column '{column.name}' marks the routine tests.")
-        self.counts[model.ROUTINE] = np.count_nonzero(marks)
+        self.counts[model.ROUTINE] = int(marks.sum())
         return marks
 
     def _beside(self, table: Table) -> dict[str, Column]:
