@@ -35,7 +35,7 @@ rule write_report:
     """Write the study's report, and its tables for a manuscript."""
     input:
         **files_of(SHARED),
-        figures=lambda wildcards: study_figures(wildcards.study, "png"),
+        figures=lambda wildcards: [str(png) for png, _ in study_figures(wildcards.study)],
     output:
         page=shown(f"{PUBLIC}/report.html", "The finding, its warnings and its methods.", "Finding"),
         manuscript=f"{PUBLIC}/tables.html",

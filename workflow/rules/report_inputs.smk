@@ -1,5 +1,5 @@
 from underdx.records.definition import describe as describe_source
-from underdx.reporting.figures.registry import FIGURES, by_attribute, figure_name, plots
+from underdx.reporting.figures.registry import FIGURES, PAGES, figure_files, figure_name, plots
 from underdx.reporting.versions import software_versions
 
 
@@ -13,16 +13,15 @@ def shown_figure(figure, attribute):
     )
 
 
-def study_figures(study, suffix):
-    figures = by_attribute(FIGURES, STUDIES[study]["subgroups"])
-    return [figure_path(*each, suffix).format(study=study) for each in figures]
+def study_figures(study):
+    return figure_files(STUDIES[study], Path(PUBLIC.format(study=study))).values()
 
 
 def study_outputs(study):
     """Snakemake remakes a deleted file only if it is asked for, so this lists them all."""
-    paths = [f"{PUBLIC}/report.html", f"{PUBLIC}/tables.html", *files_of(SHARED).values()]
-    paths = [path.format(study=study) for path in paths]
-    return [*paths, *study_figures(study, "png"), *study_figures(study, "pdf")]
+    paths = [*(f"{PUBLIC}/{page}" for page in PAGES), *files_of(SHARED).values()]
+    figures = [str(path) for pair in study_figures(study) for path in pair]
+    return [path.format(study=study) for path in paths] + figures
 
 
 def described_settings(wildcards):

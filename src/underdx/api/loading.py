@@ -7,7 +7,8 @@ from underdx.api.analysis import Analysis
 from underdx.api.unrecorded import recovered_settings
 from underdx.core.errors import InputError
 from underdx.core.storage import StrPath, read_json
-from underdx.steps.plan import MAKERS
+from underdx.reporting.figures.registry import PAGES, figure_files
+from underdx.steps.plan import MAKERS, SHARED
 from underdx.steps.products import Stored, file_of, paths_of
 from underdx.steps.run import Run
 from underdx.workflow.fingerprints import is_finished
@@ -50,11 +51,15 @@ def load(results: StrPath, study: str) -> Analysis:
     stored = Stored(paths)
     # Read now, as a later run may replace the files.
     values = {name: stored.get(name) for name in held if name != "completed"}
+    copied = [public / file_of(name).paths for name in SHARED]
     if (private / "study.json").exists():
         about = read_json(private / "study.json", "study")
         settings, values["versions"] = about["study"], about["versions"]
     else:
-        settings, values["as_written"] = recovered_settings(stored, public), public
+        settings, values["unrecorded"] = recovered_settings(stored, public), True
+        copied += [public / page for page in PAGES]
+        copied += [path for pair in figure_files(settings, public).values() for path in pair]
+    values["written"] = {p.relative_to(public): p.read_bytes() for p in copied if p.exists()}
     saved = settings["saved_models"]
     settings["saved_models"] = {name: str(top.parent / path) for name, path in saved.items()}
     run = Run(settings, values, {"records": partial(stored.get, "records")})

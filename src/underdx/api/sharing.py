@@ -4,38 +4,27 @@ import base64
 from pathlib import Path
 
 from underdx.core.storage import atomic
-from underdx.reporting.figures.registry import FIGURES, by_attribute, figure_name
+from underdx.reporting.figures.registry import FIGURES, PAGES, figure_files
 from underdx.reporting.versions import software_versions
 from underdx.steps.plan import SHARED
 from underdx.steps.plot_figures import plot_figure
-from underdx.steps.products import Stored, paths_of
+from underdx.steps.products import Stored, file_of, paths_of
 from underdx.steps.run import Run
 from underdx.steps.write_report import released_results, write_report
 
-PAGES = ("report.html", "tables.html")
-
 
 def write_shareable(run: Run, folder: Path) -> None:
-    folder = folder.resolve()
-    study = run.study | {"name": run.study.get("name", folder.name)}
-    figures = {
-        each: [folder / "figures" / f"{figure_name(*each)}.{end}" for end in ("png", "pdf")]
-        for each in by_attribute(FIGURES, study["subgroups"])
-    }
-    files, origin = paths_of(SHARED, "", folder), run.values.get("as_written")
-    if origin == folder:
-        return
+    study = run.study | {"name": run.study.get("name", folder.resolve().name)}
+    written = run.values.get("written", {})
     _remove_earlier(folder)
-    if origin:
-        everything = [*PAGES, *(p for paths in (*files.values(), *figures.values()) for p in paths)]
-        for name in ((folder / path).relative_to(folder) for path in everything):
-            if (origin / name).exists():
-                with atomic(folder / name) as partial:
-                    partial.write_bytes((origin / name).read_bytes())
+    for path, content in written.items():
+        with atomic(folder / path) as partial:
+            partial.write_bytes(content)
+    if "unrecorded" in run.values:
         return
     # The figures and the page are made from the files, as they are in the workflow.
-    stored = Stored(files)
-    stored.put({name: run.get(name) for name in SHARED})
+    stored, figures = Stored(paths_of(SHARED, "", folder)), figure_files(study, folder)
+    stored.put({name: run.get(name) for name in SHARED if Path(file_of(name).paths) not in written})
     for (figure, by), paths in figures.items():
         plot_figure(study, stored, figure, by, paths)
     results = released_results(stored, [str(png) for png, _ in figures.values()])

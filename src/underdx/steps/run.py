@@ -15,8 +15,8 @@ from underdx.steps.products import Products, perform
 class Run(Products):
     """``values`` are the products at hand. ``later`` reads one that is too large to hold.
 
-    The values may also have the software's ``versions``, or the folder of shareable outputs that
-    can only be copied ``as_written``.
+    A loaded run also has the software's ``versions``, and its shareable files as ``written``. If
+    its settings are ``unrecorded``, those files can only be copied.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Run(Products):
             return self.later[name]()
         if name not in self.values:
             step = MAKERS[name]
-            if "as_written" in self.values and name in SHARED:
+            if "unrecorded" in self.values and name in SHARED:
                 raise InputError(
                     "This run is too old to record all its settings, so its shareable outputs "
                     "cannot be made anew. Change the config, and run the workflow again."
@@ -53,6 +53,7 @@ class Run(Products):
         """The same cohort under other settings, with every product that they leave as it is."""
         other = Run(cast(Study, study), self.values, self.later)
         outdated = self._differing(other)
+        outdated |= {"written"} if "shared_fit" in outdated else set()
         other.values = {name: v for name, v in other.values.items() if name not in outdated}
         return other
 

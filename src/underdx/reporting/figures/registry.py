@@ -9,7 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from underdx.config.settings import Study
 from underdx.reporting.disclosure.declarations import TABLES
+
+PAGES = ("report.html", "tables.html")
 
 
 class Entry(NamedTuple):
@@ -63,6 +66,14 @@ def by_attribute(figures: Iterable[str], subgroups: list[str]) -> list[tuple[str
         for figure in figures
         for attribute in (None, *(subgroups if FIGURES[figure].by_subgroup else ()))
     ]
+
+
+def figure_files(study: Study, folder: Path) -> dict[tuple[str, str | None], list[Path]]:
+    """The PNG and the PDF of each of a study's figures."""
+    return {
+        each: [folder / "figures" / f"{figure_name(*each)}.{end}" for end in ("png", "pdf")]
+        for each in by_attribute(FIGURES, study["subgroups"])
+    }
 
 
 def figure_name(kind: str, attribute: str | None = None) -> str:
