@@ -10,7 +10,7 @@ for step, kinds in PAPER_PLOTS.items():
         input:
             unpack(figure_sources),
         output:
-            **figure_files(),
+            **paper_figure_files(),
         log:
             f"{PAPER_PRIVATE}/logs/{step}/{{figure}}.log",
         wildcard_constraints:

@@ -30,7 +30,7 @@ def figure_sources(wildcards):
     return {}
 
 
-def figure_files():
+def paper_figure_files():
     path = "results/paper/figures/{figure}"
     shown = report(f"{path}.png", caption="../report/paper_figure.rst", category="Paper")
     return {"png": shown, "pdf": f"{path}.pdf"}
