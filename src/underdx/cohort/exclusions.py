@@ -48,7 +48,8 @@ def one_sided_exclusions(selection: Selection, attributes: Sequence[str] = ()) -
         chosen = table["step"].str.startswith("Not eligible")
         table = table[~chosen | table["step"].str.endswith(" is missing")]
         rest = table.groupby("step")[["excluded", "of"]].transform("sum")
-        parts.append(table.assign(others=rest["excluded"] - table["excluded"], among=rest["of"]))
+        table = table.assign(others=rest["excluded"] - table["excluded"], among=rest["of"])
+        parts.append(table.assign(compared=name in attributes))
     if not sum(map(len, parts)):
         return []
     table = pd.concat([part for part in parts if len(part)], ignore_index=True)
@@ -61,12 +62,14 @@ def one_sided_exclusions(selection: Selection, attributes: Sequence[str] = ()) -
     ratio = least_ratio(table["excluded"], table["of"], table["others"], table["among"])
     found = table.assign(effect=effect, ratio=ratio)[(ratio > ONE_SIDED) & (effect > NEGLIGIBLE)]
     notices = []
-    for row in found.sort_values("ratio", ascending=False).drop_duplicates("step").itertuples():
+    found = found.sort_values(["compared", "ratio"], ascending=False).drop_duplicates("step")
+    for row in found.itertuples():
         text = (
             f"Exclusions are one-sided: the group {row.group} lost {{count}} people at the step "
             f'"{row.step}", and the others a far smaller share. '
             f"{_IF_PREVALENT if row.step == PREVALENT else _OTHERWISE}"
         )
-        count, size = int(row.excluded), float(row.effect)
+        # Groups that the study does not compare bear on its finding only indirectly.
+        count, size = int(row.excluded), float(row.effect) if row.compared else NEGLIGIBLE
         notices.append(Notice("one_sided_exclusions", text, count, row.group, effect=size))
     return notices

@@ -5,6 +5,7 @@ import numpy as np
 from underdx.core.notices import Notice
 
 MANY_REVERT, FEW_RETESTED = 0.2, 30
+ADDED = 1 / 3  # a usual share of the corrected diagnoses, for ranking this doubt before any fit
 
 
 def may_not_last(person: np.ndarray, negative: np.ndarray) -> list[Notice]:
@@ -16,7 +17,8 @@ def may_not_last(person: np.ndarray, negative: np.ndarray) -> list[Notice]:
     text = (
         "The condition may not last: of {of} people who were tested again after their diagnosis, "
         "{count} were next negative. Unless treatment explains that, more tests would also find "
-        "more passing results, and those count as missed diagnoses. Require a second positive "
-        "test, or use `model.structure: auto`, which tells lasting disease from the rest."
+        "more passing results, and those count as missed diagnoses. Report the share that is "
+        "lasting disease, which `model.structure: auto` estimates, or require a second positive."
     )
-    return [Notice("may_not_last", text, reverted, effect=reverted / retested, of=retested)]
+    effect = ADDED * reverted / retested
+    return [Notice("may_not_last", text, reverted, effect=effect, of=retested)]

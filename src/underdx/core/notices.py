@@ -34,8 +34,8 @@ class Notice:
     that of the whole of which it is part. A notice that is about one subgroup names it in
     ``group``, and is withheld if that group is too small.
 
-    ``effect`` is roughly how far the doubt could move the cohort's corrected incidence, as a share
-    of it. It is exact, so it is never shared.
+    ``effect`` is roughly how far the doubt could move the corrected incidence of those whom it
+    concerns, as a share of it. It is exact, so it is never shared.
     """
 
     kind: str

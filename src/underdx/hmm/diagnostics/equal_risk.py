@@ -58,5 +58,5 @@ def at_equal_risk(
         "they would be positive, and then the correction is too large. The records cannot tell "
         "which. If some tests are health checks or the like, mark them as `routine`."
     )
-    effect = float(corrected.case.sum() / case.sum() - 1)
+    effect = float(corrected.case[changed].sum() / case[changed].sum() - 1)
     return Target(case, weight - case), [Notice("selection", text, weight=CAUTION, effect=effect)]
