@@ -75,8 +75,10 @@ class Assay:
 
     def screened(self, parts: Sequence[Readings]) -> "Assay":
         """With the test's codes for no value, which only all of its values together can show."""
-        numbers = np.concatenate([part.number[~np.isnan(part.number)] for part in parts])
-        distinct, counts = np.unique(numbers, return_counts=True)
+        tallies = [np.unique(p.number[~np.isnan(p.number)], return_counts=True) for p in parts]
+        numbers, times = map(np.concatenate, zip(*tallies, strict=True))
+        distinct, position = np.unique(numbers, return_inverse=True)
+        counts = np.bincount(position, times)
         limits = [limit for each in self.settings["thresholds"].values() for limit in each.values()]
         plausible = self.settings.get("plausible", {})
         codes = negative_codes(distinct) if min(limits, default=1) > 0 else distinct[:0]

@@ -76,7 +76,8 @@ class EventCollector:
                 female = self.people.female[part["person"]]
             result, _, value = assay.grade(read, self.meanings, age, female)
             if assay.key == valued:
-                part["value"] = value if settings["thresholds"] else assay.beside_labels(read)
+                value = value if settings["thresholds"] else assay.beside_labels(read)
+                part["value"] = np.where(np.isnan(value), np.nan, value)  # one NaN, for checksums
             self._keep(part, result, test)
 
     def finish(self, others: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, Part]:
@@ -107,7 +108,8 @@ class EventCollector:
         result = confirm(person, day, test, result, source, row_filter, account, routine)
         kept = row_filter.kept
         optional = {name: each[kept] for name, each in optional.items()}
-        return _sorted(person[kept], day[kept], result[kept], optional)
+        person, day, result = person[kept], day[kept], result[kept]
+        return _sorted(person, day, result, optional)
 
     def _joined(self, name: str, absent: Any = None) -> np.ndarray:
         return np.concatenate(
@@ -127,12 +129,14 @@ def _sorted(
     keys = (person.astype(np.int64) << day_bits | (day - first)) << result_bits | result
     if optional:
         order = keys.argsort()
-        keys = keys[order]
-        repeats = np.diff(keys) == 0
+        keys.sort()  # quicker than taking them in that order, and in place
+        repeats = keys[1:] == keys[:-1]
         tied = np.flatnonzero(np.append(repeats, False) | np.append(False, repeats))
         rows = order[tied]
         order[tied] = rows[np.lexsort((*(each[rows] for each in optional.values()), keys[tied]))]
-        optional = {name: each[order] for name, each in optional.items()}
+        for name in optional:
+            optional[name] = optional[name][order]
+        del order
     else:
         keys.sort()
     return (

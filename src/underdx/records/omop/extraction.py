@@ -77,7 +77,7 @@ def extract_records(
         person,
         day,
         result,
-        *(np.nan_to_num(each, nan=-np.inf) for each in optional.values()),
+        *optional.values(),
     )
     extracted = _checksum(people.roster.ids, table.drop(columns="id"), *summed)
     return account.records(
