@@ -42,16 +42,32 @@ def test_another_unit_is_refused_with_a_fix_that_gives_the_days(unit):
 @pytest.mark.parametrize("unit", ["hours", "weeks", "years"])
 def test_one_column_in_another_unit_is_refused(unit):
     for units in ((unit, "days"), ("days", unit)):
-        with pytest.raises(InputError, match=f"may be {unit}, unlike the .* in one unit"):
+        with pytest.raises(InputError, match=f" {unit}, .* in one unit"):
             selected(records_in(*units), study())
 
 
-@pytest.mark.parametrize(("months", "warned"), [(0.5, True), (1, False), (9, False), (18, True)])
+@pytest.mark.parametrize(("months", "warned"), [(0.25, True), (1, False), (9, False), (18, True)])
 def test_a_horizon_that_only_hints_at_another_unit_gets_a_warning(months, warned):
     settings = study(interval_months=months, intervals=8)
     for source, expected in (({}, warned), ({"time_unit": "days"}, False)):
         kinds = [notice.kind for notice in selected(records_in(**source), settings).notices]
         assert ("time_unit" in kinds) == expected
+
+
+@pytest.mark.parametrize(("unit", "months"), [("weeks", 1), ("hours", 120)])
+def test_whole_days_in_another_unit_are_seen_whatever_the_horizon(unit, months):
+    people = PEOPLE.assign(end=(PEOPLE["end"] / DAYS_IN[unit]).round(2))
+    events = EVENTS.assign(time=(EVENTS["time"] / DAYS_IN[unit]).round(2))
+    with pytest.raises(InputError, match=rf"Set source\.time_unit to {unit}"):
+        selected(from_frames(people, events, study()), study(interval_months=months))
+
+
+@pytest.mark.parametrize("unit", ["hours", "weeks"])
+def test_whole_units_are_seen_by_the_horizon(unit):
+    people = PEOPLE.assign(end=np.ceil((PEOPLE["end"] + RNG.random(200)) / DAYS_IN[unit]))
+    events = EVENTS.assign(time=np.ceil((EVENTS["time"] - RNG.random(600)) / DAYS_IN[unit]))
+    with pytest.raises(InputError, match=rf"may be {unit}: set source\.time_unit to {unit}"):
+        selected(from_frames(people, events, study()), study())
 
 
 def test_one_late_end_for_everybody_is_open_follow_up():
@@ -62,7 +78,7 @@ def test_one_late_end_for_everybody_is_open_follow_up():
 def test_the_name_of_a_column_can_show_its_unit():
     events = EVENTS.rename(columns={"time": "weeksSinceStart"})
     source = {"columns": {"time": "weeksSinceStart"}}
-    with pytest.raises(InputError, match=r"Set source\.time_unit to weeks"):
+    with pytest.raises(InputError, match=r"seems to count weeks.*source\.time_unit"):
         from_frames(PEOPLE, events, study(), source)
     found = from_frames(PEOPLE, events, study(), source | {"time_unit": "days"})
     assert_same_records(found, records_in())

@@ -6,11 +6,12 @@ from underdx.core.errors import InputError
 from underdx.core.notices import Notice
 from underdx.records.model import DAYS_IN, DAYS_PER_YEAR
 
-_ENOUGH = 30  # times, and a third as many distinct ones if they are to be too long
-# In hours, times are 24 times too long, and in weeks 7 times too short. Some real studies use a
+_ENOUGH = 30  # times
+_SEVERAL = 10  # distinct ends
+# In horizons. Hours are 24 times too long, and weeks 7 times too short. Some real studies use a
 # small part of their follow-up, so the long are refused only if few cohorts last that long.
-_TOO_LONG, _FEW_COHORTS, _NO_COHORT = 12, 25 * DAYS_PER_YEAR, 50 * DAYS_PER_YEAR
-_TOO_SHORT, _SHORT = 1 / 3, 2 / 3
+_TOO_SHORT, _SHORT, _LONG, _TOO_LONG, _LIKE_HOURS = 1 / 3, 0.6, 4, 12, 20
+_FEW_COHORTS = 25 * DAYS_PER_YEAR
 _NAMES = {"time": "The events", "end": "The ends of follow-up"}
 _EARLY = (
     "{} all lie well before the horizon. If the times are weeks or months, say so in "
@@ -31,16 +32,14 @@ def time_scale_notices(events: np.ndarray, follow_up: np.ndarray, horizon: float
             continue
         # Those with no end reach the horizon.
         longest = np.inf if role == "end" and np.isposinf(days).any() else known.max()
-        usual = np.quantile(known, 0.95)
-        long = usual > _TOO_LONG * horizon, usual > _FEW_COHORTS
-        # One late day for everybody only says that follow-up is open.
-        varied = any(long) and len(np.unique(known[known > horizon])) >= _ENOUGH / 3
-        spans[role] = usual
-        if longest < _TOO_SHORT * horizon or (varied and all(long)):
+        spans[role] = usual = np.quantile(known, 0.95)
+        if role == "end" and len(np.unique(known[known > horizon])) < _SEVERAL:
+            usual = 0  # one late day for everybody only says that follow-up is open
+        if longest < _TOO_SHORT * horizon or usual > max(_TOO_LONG * horizon, _FEW_COHORTS):
             wrong.append(role)
         elif longest < _SHORT * horizon:
             notices.append(Notice("time_unit", _EARLY.format(_NAMES[role])))
-        elif varied and (long[0] or usual > _NO_COHORT):
+        elif usual > min(_LIKE_HOURS * horizon, max(_LONG * horizon, _FEW_COHORTS)):
             notices.append(Notice("time_unit", _LATE.format(_NAMES[role])))
     if wrong:
         raise _refusal(wrong, spans, horizon)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from underdx.core.errors import InputError
 from underdx.records.model import DAYS_IN, Account
@@ -34,6 +35,7 @@ _UNIT_WORDS = {
     "months": ("month", "months", "mths"),
     "years": ("year", "years", "yrs"),
 }
+_TELLING = 20  # distinct times, which chance would not all put on one grid
 _FULL_DATES = "Write full dates, such as 2011-01-03"
 _OR_DAYS = "If they count seconds, minutes, hours or days, say which in source.time_unit."
 
@@ -47,6 +49,7 @@ class TimeColumns:
     _dated: dict[str, tuple[Column, bool]] = field(default_factory=dict, init=False)  # by role
     _real: np.ndarray = field(default_factory=lambda: np.empty(0), init=False)
     _swapped: dict[str, str] = field(default_factory=dict, init=False)  # a column, by file
+    _shown: dict[str, str] = field(default_factory=dict, init=False)  # a unit, by column
     unit_assumed: bool = field(default=False, init=False)
 
     @property
@@ -84,6 +87,15 @@ class TimeColumns:
                 f"Column '{dates[0].name}' holds dates, but the people have no start date. Add a "
                 "column 'start', or give your name for it in source.columns.start."
             )
+        if others := {name: unit for name, unit in self._shown.items() if unit != AS_DAYS}:
+            name, unit = min(others.items())
+            fix = f"Set source.time_unit to {unit}"
+            if unlike := [other for other, its in self._shown.items() if its != unit]:
+                fix = f"Give it and '{unlike[0]}' in one unit, and name that in source.time_unit"
+            raise InputError(
+                f"Column '{name}' seems to count {unit}, and numbers are read as days. {fix}, or "
+                "set that to days if they are."
+            )
         for column in dates:
             if other := self._swapped.get(column.file):
                 column.refuse(
@@ -112,7 +124,8 @@ class TimeColumns:
         self.account.notes.append(f"Column '{column.name}' holds {unit or AS_DAYS}.")
         if unit is None:
             _refuse_other_units(column, days, role)
-            _refuse_named_unit(column)
+            if shown := _unit_shown(column, days):
+                self._shown[column.name] = shown
             self.unit_assumed = True
         elif unit != AS_DAYS:
             # Rounded, so that a whole day stays whole.
@@ -134,15 +147,21 @@ class TimeColumns:
         return np.where(placeholders.among_dates(days, self._real, dates.short_years), np.nan, days)
 
 
-def _refuse_named_unit(column: Column) -> None:
-    """As in follow_up_months. With a number, as in time_month6, the word names a visit."""
+def _unit_shown(column: Column, numbers: np.ndarray) -> str | None:
+    """By the column's name, as in follow_up_months, or by whole days that were converted."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+|\d", column.name)
     named = [unit for word in words for unit, short in _UNIT_WORDS.items() if word.lower() in short]
-    if named and AS_DAYS not in named and not any(map(str.isdecimal, words)):
-        raise InputError(
-            f"{column.file}: column '{column.name}' seems to count {named[0]}, and numbers are "
-            f"read as days. Set source.time_unit to {named[0]}, or to days if they are."
-        )
+    if named and not any(map(str.isdecimal, words)):  # time_month6 names a visit
+        return AS_DAYS if AS_DAYS in named else named[0]
+    distinct = pd.unique(numbers[np.isfinite(numbers) & ~placeholders.is_code(numbers)])
+    if len(distinct) < _TELLING:
+        return None
+    if not (distinct % 24).any():
+        return "hours"
+    if (distinct % 1 > 0).mean() > 0.5:
+        # Two decimals put a week's days out by 0.035 at most.
+        return "weeks" if (np.abs(7 * distinct - (7 * distinct).round()) < 0.04).all() else None
+    return AS_DAYS
 
 
 def _refuse_other_units(column: Column, days: np.ndarray, role: str) -> None:
