@@ -84,7 +84,7 @@ def test_incidence_has_the_estimates_of_the_validation(analysis):
 def test_a_person_whose_stage_is_missing_is_averaged_over_the_imputations(analysis):
     people = [analysis._person(id) for id in analysis.ids[analysis.imputations.unstaged]]
     assert {(person.ending, person.stage) for person in people} == {("diagnosis", None)}
-    late = [panel.diagnosis_stage - 1 for panel, _ in analysis._outcomes(analysis.study)]
+    late = [panel.diagnosis_stage - 1 for panel, _ in analysis._outcomes]
     shares = (sum(late) / 2)[analysis.imputations.unstaged]
     assert [person.stages["late"].iloc[-1] for person in people] == pytest.approx(list(shares))
 

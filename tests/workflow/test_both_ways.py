@@ -2,15 +2,18 @@
 
 import dataclasses
 import json
+import re
 import shutil
+import sys
 import tarfile
+import textwrap
 import warnings
 
 import pandas as pd
 import pytest
 
 import underdx
-from support.workflow import REPOSITORY, run_workflow
+from support.workflow import REPOSITORY, run_command, run_workflow
 from underdx.core.storage import write_csv
 from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.tables import read_table
@@ -185,3 +188,31 @@ def test_a_run_from_before_settings_were_kept_opens(tmp_path, monkeypatch):
         analysis.impute(reference={"diabetes": 0})
     with pytest.raises(underdx.InputError, match="too old"):
         analysis.report(tmp_path / "copy", threshold=20)
+
+
+def test_the_manuals_four_files_add_a_table_and_its_figure(results, tmp_path):
+    package = shutil.copytree(REPOSITORY / "src/underdx", tmp_path / "src/underdx")
+    for name in ("workflow", "config"):
+        (tmp_path / name).symlink_to(REPOSITORY / name)
+    page = (REPOSITORY / "docs/architecture.md").read_text()
+    edits = re.findall(r"(?ms)^\d\. `(\S+)`[^\n]*\n\n   ```\w+\n(.*?)   ```", page)
+    assert len(edits) == 4
+    for name, code in edits:
+        path, code = package / name, textwrap.dedent(code)
+        if path.exists():
+            head, opening, rest = re.split(r"(?m)^(_EXACT = \[|TABLES = \{)$", path.read_text())
+            code = f"{head}{opening}\n{code}{rest}"
+        path.write_text(code)
+    call = f"import underdx; underdx.load({str(results)!r}, 'auto').report('out')"
+    call = f"import sys; sys.path.insert(0, 'src'); {call}"
+    run_command([sys.executable, "-c", call], tmp_path)
+
+    died = underdx.load(results, "auto").cohort.panel.died.sum()
+    (shared,) = read_table(tmp_path / "out/tables/deaths.csv")["died"]
+    assert shared % 10 == 0 and abs(shared - died) <= 5
+    assert (tmp_path / "out/figures/deaths.pdf").exists()
+    row = f"<tr><td>Everybody</td><td>{shared}</td></tr>"
+    assert row in (tmp_path / "out/tables.html").read_text()
+    assert re.search(
+        f"(?s)Who died.*Deaths in each.*{row}", (tmp_path / "out/report.html").read_text()
+    )

@@ -176,7 +176,7 @@ class Analysis:
         ----------
         reference
             Another reference group than the study's. The result is that of a study with this
-            reference. Under auto the model is fitted again, as the reference guides its choice.
+            reference. The model is fitted again if it depends on the reference, as under auto.
         imputation
             Another method than the study's.
 
