@@ -25,5 +25,6 @@ ends_with "people.csv" bad
 ends_with "Slurm refused" refused --set-resources extract_tables:mem_mb=64000
 ends_with "ran out of memory" memory results/private/example/selection \
   --set-resources extract_tables:mem_mb=50 select_cohort:mem_mb=50
-sed -i 's/bootstraps: 100/bootstraps: 100000/; s/structure: auto/structure: fixed/' "$WORK/time/config.yaml"
-ends_with "time limit" time --config 'blocks={bootstraps: 100000}' --set-resources bootstrap_models:runtime=1
+sed -i 's/structure: auto/structure: fixed/' "$WORK/time/config.yaml"
+ends_with "time limit" time results/private/example/bootstrap/1-100000.json \
+  --set-resources bootstrap_models:runtime=1

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+import underdx
 from support.workflow import REPOSITORY, run_workflow
 from underdx import cli
 from underdx.config.run import resolve
@@ -74,6 +75,7 @@ def rewrite_unseen(name, old, new):
     assert path.stat().st_size == was.st_size
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_missing_input_stops_the_run_and_loses_nothing(folder, config):
     before, source = shared(), config["studies"]["s"]["source"]
     Path("events.csv").rename("archived.csv")
@@ -84,7 +86,7 @@ def test_a_missing_input_stops_the_run_and_loses_nothing(folder, config):
     assert run_workflow(folder, config, check=False).error.startswith("Cannot find nowhere.csv.")
     marked = {path.name for path, content in shared().items() if NOTICE in content}
     assert marked == {"report.html", "tables.html"}
-    assert is_finished("results", "s")
+    assert len(underdx.load("results", "s").impute()) > 700
 
     Path("archived.csv").rename("events.csv")
     assert run_workflow(folder, CONFIG).jobs == {}
@@ -152,7 +154,8 @@ def test_a_failed_rerun_leaves_nothing_shareable_even_beyond_its_target(folder):
     failed = run_workflow(folder, CONFIG, "results/private/s/panel", check=False)
     assert "result" in failed.error
     assert shared() == {}
-    assert not is_finished("results", "s")
+    with pytest.raises(InputError):
+        underdx.load("results", "s")
     kept = Path("results/private/s/outdated")
     assert {path: (kept / path.relative_to("results/s")).read_bytes() for path in before} == before
 
