@@ -13,6 +13,7 @@ from underdx.hmm.model import FittedModel
 from underdx.prediction.evaluation import Evaluation, Measures
 from underdx.prediction.resamples import Resamples
 from underdx.prediction.training import Trainer
+from underdx.prediction.widening import Widening
 
 
 def bootstrap(
@@ -24,8 +25,13 @@ def bootstrap(
 ) -> Resamples:
     """These resamples of the first imputation. Each depends only on the seed and its own number."""
     panel = evaluation.panel
-    refitter = Refitter(model, panel)
-    imputer = Imputer(model, panel, study["reference"], study["imputation"])
+    widening = Widening(model, panel, study)
+    imputer = Imputer(
+        widening.model, widening.panel(panel), study["reference"], study["imputation"]
+    )
+    # The parameters are the study's own model's, even if a wider one gives the outcome.
+    refitter = Refitter(model.leading if widening else model, panel)
+    wider = Refitter(widening.model, imputer.panel)
     main = evaluation.training.own[0]
     risks = {name: model.risk(evaluation.matrix) for name, model in main.items()}
     trainer = Trainer(evaluation.matrix, main["blind"].columns, study["learner"])
@@ -40,7 +46,7 @@ def bootstrap(
         drawn = rng.integers(len(panel), size=len(panel))
         weights = np.bincount(drawn, minlength=len(panel)).astype(float)
         refitted = refitter.resample(weights)
-        imputed = imputer.impute(rng, refitted, weights)
+        imputed = imputer.impute(rng, wider.one(weights) if widening else refitted, weights)
         targets = evaluation.weighted(imputed.by_interval, imputed.probability, weights)
         models = trainer.train(targets["recorded"], targets["imputed"], start=main)
         measures = evaluation.measure(targets)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +14,12 @@ import pyarrow as pa
 from underdx.cohort.censoring import Censoring
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import Panel
+from underdx.core.notices import Notice
 from underdx.core.seeds import stream
 from underdx.core.storage import StrPath, read_json, write_json, write_parquet
 from underdx.hmm.counterfactual import Imputation, Imputer, outcome_stream
 from underdx.hmm.model import FittedModel
+from underdx.prediction.widening import Widening
 
 _PER_PERSON = ("probability", "trained_on", "weight")
 
@@ -36,6 +38,7 @@ class Outcomes:
     panel: Panel  # of the first imputation
     imputations: Imputations
     by_number: dict[int, Outcome]  # without the imputations whose refit failed
+    notices: Sequence[Notice] = ()
 
     @classmethod
     def impute(
@@ -47,18 +50,22 @@ class Outcomes:
         seed: int,
         first: Imputation | None = None,
     ) -> Outcomes:
-        """``first`` is the first imputation's outcome, if the caller has it already."""
-        found = {}
-        for number, model in refits.items():
-            completed, imputed = imputations.panel(panel, number), first
-            if number > 1 or imputed is None:
-                rng = stream(seed, "outcome", number) if number > 1 else outcome_stream(seed)
-                imputer = Imputer(model, completed, study["reference"], study["imputation"])
-                imputed = imputer.impute(rng)
+        """``first`` is what the first of ``refits`` imputes, if the caller has it already."""
+
+        def impute(number: int, model: FittedModel, completed: Panel) -> Imputation:
+            rng = stream(seed, "outcome", number) if number > 1 else outcome_stream(seed)
+            return Imputer(model, completed, study["reference"], study["imputation"]).impute(rng)
+
+        first = first or impute(1, refits[1], panel)
+        widening, found = Widening(refits[1], panel, study), {}
+        for number, model, completed in widening.by_imputation(refits, panel, imputations):
+            imputed = impute(number, model, completed) if widening or number > 1 else first
             weight = Censoring(completed, study["censoring"]).weights().weight
             mass = imputed.by_interval.sum(axis=1)
-            found[number] = Outcome(model.parameters(), imputed.probability, mass, weight)
-        return cls(panel, imputations, found)
+            found[number] = Outcome(refits[number].parameters(), imputed.probability, mass, weight)
+        added = (each.probability[~panel.diagnosed].sum() for each in (first, found[1]))
+        widening.compare(*added)
+        return cls(panel, imputations, found, widening.notices)
 
     def __iter__(self) -> Iterator[tuple[Panel, Outcome]]:
         """Each imputation in turn, so that only one further panel is in memory."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from underdx.hmm.model import FittedModel
 from underdx.prediction.learners import learner_for, learner_name
 from underdx.prediction.models import Models, RiskModel, RiskModels, read_models, stored_models
 from underdx.prediction.outcomes import Outcomes
+from underdx.prediction.widening import Widening
 from underdx.regression.design import Design
 from underdx.regression.formulas import variables
 from underdx.regression.target import Target
@@ -78,7 +80,10 @@ class Trainer:
 def train(model: FittedModel, outcomes: Outcomes, study: Mapping[str, Any], seed: int) -> Training:
     first = outcomes.panel
     design = Design.learn(study["predictors"], first.covariates, "predictors")[0]
-    refits = _without_each_level(model, first, study)
+    refits: dict[str, FittedModel] = {}
+    if levels := levels_of(first, study):
+        widening = Widening(model, first, study)
+        refits = _without_each_level(widening.model, widening.panel(first), levels)
     own: list[Models] = []
     without: dict[str, list[Models]] = {level: [] for level in refits}
     for number, (panel, outcome) in enumerate(outcomes, start=1):
@@ -89,7 +94,8 @@ def train(model: FittedModel, outcomes: Outcomes, study: Mapping[str, Any], seed
         own.append(trainer.train(recorded, imputed, own[0] if own else None))
         if not without:
             continue
-        imputer = Imputer(model, panel, study["reference"], study["imputation"])
+        wider = widening.panel(panel)
+        imputer = Imputer(widening.model, wider, study["reference"], study["imputation"])
         censoring, levels = Censoring(panel, study["censoring"]), levels_of(panel, study)
         for level in list(without):
             kept, rng = 1.0 * ~levels[level], stream(seed, "held out", level, number)
@@ -122,18 +128,14 @@ def levels_of(panel: Panel, study: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 
 def _without_each_level(
-    model: FittedModel, panel: Panel, study: Mapping[str, Any]
+    model: FittedModel, panel: Panel, levels: Mapping[str, np.ndarray]
 ) -> dict[str, FittedModel]:
-    refits: dict[str, FittedModel] = {}
-    if levels := levels_of(panel, study):
-        from underdx.hmm.fitting import Refitter  # slow to import
+    from underdx.hmm.fitting import Refitter  # slow to import
 
-        refitter = Refitter(model, panel)
-        for level, members in levels.items():
-            try:
-                refits[level] = refitter.fit(1.0 * ~members)
-            except FitError:
-                continue  # the table of held-out levels names it
+    refitter, refits = Refitter(model, panel), {}
+    for level, members in levels.items():
+        with suppress(FitError):  # the table of held-out levels names it
+            refits[level] = refitter.fit(1.0 * ~members)
     return refits
 
 
