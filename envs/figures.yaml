@@ -3,9 +3,16 @@ channels: [conda-forge]
 dependencies:
   - python=3.11
   - fonttools=4.67.0
+  - formulaic=1.2.2
+  - jsonschema=4.26.0
+  - llvmlite=0.50.0
   - matplotlib-base=3.11.2
+  - numba=0.68.0
   - numpy=2.4.6
   - pandas=2.3.3
   - pillow=12.3.0
   - pyarrow=25.0.0
   - libarrow=25.0.0=*cpu
+  - pyyaml=6.0.3
+  - scipy=1.17.1
+  - seaborn=0.13.2

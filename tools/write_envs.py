@@ -17,7 +17,7 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
-from underdx.core.paths import ROOT
+from underdx.core.paths import PACKAGE, ROOT
 from underdx.core.sources import closure, needs
 from underdx.steps.plan import STEPS
 
@@ -101,11 +101,10 @@ def uses() -> Iterator[tuple[str, str, list[Path]]]:
         for directives, action in RULE.findall(rules.read_text()):
             script = re.search(r"scripts/\w+\.py", action)
             for name in re.findall(r"envs/(\w+\.yaml)", directives):
-                yield (
-                    name,
-                    script[0] if script else rules.name,
-                    [ROOT / script[0]] if script else [],
-                )
+                files = [ROOT / script[0]] if script else []
+                if name == "figures.yaml":  # a figure's module is loaded by its name
+                    files += sorted((PACKAGE / "reporting" / "figures").glob("*.py"))
+                yield name, script[0] if script else rules.name, files
     for step in STEPS.values():
         for name in (step.environment, *["torch"] * step.refits):
             yield f"{name}.yaml", step.name, [ROOT / "scripts/run_step.py", *step.modules]

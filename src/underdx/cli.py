@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from underdx import __version__
 from underdx.core.errors import InputError
@@ -27,8 +28,8 @@ Other arguments go to Snakemake, targets first. For example:
   --sdm conda          run each step in its own conda environment
 """
 WHO_IS_SCORED = """\
-Somebody who lacks a predictor gets blank risks, and the column 'missing' names it.
-Somebody outside a spline's range is still scored, and the column 'outside' names it.
+The column 'missing' names the predictors that somebody lacks.
+Somebody outside a predictor's range is still scored, and the column 'outside' names it.
 """
 
 
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if options.command == "init":
             init(options.folder, options.omop)
         elif options.command == "predict":
-            predict(options.models, options.people, options.output, options.id)
+            predict(options.models, options.people, options.output, options.id, options.missing)
         elif options.command == "check" and not options.paper and check_quickly(others):
             return
         elif options.command:
@@ -173,10 +174,12 @@ def _with_packaged_profile(arguments: list[str]) -> list[str]:
     return words
 
 
-def predict(models: Path, people: Path, output: Path, id_column: str) -> None:
+def predict(
+    models: Path, people: Path, output: Path, id_column: str, missing: Any = "blank"
+) -> None:
     from underdx.prediction.scoring import predict_file
 
-    print(predict_file(models, people, output, id_column).sentence())
+    print(predict_file(models, people, output, id_column, missing).sentence())
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -212,4 +215,10 @@ def _parser() -> argparse.ArgumentParser:
     score.add_argument("people", type=Path, help="a table with id and the predictors")
     score.add_argument("output", type=Path, help="the table of risks to write, .csv or .parquet")
     score.add_argument("--id", default="id", metavar="COLUMN", help="the column of ids")
+    score.add_argument(
+        "--missing",
+        choices=("blank", "impute"),
+        default="blank",
+        help="leave the risks of people who lack a predictor blank (default), or impute it",
+    )
     return parser

@@ -98,7 +98,7 @@ def test_an_input_is_never_overwritten(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 3', "Upgrade"),
+        ('"format_version": 1', '"format_version": 4', "Upgrade"),
         ('"models"', '"withheld": "Use the private file.", "other"', "Use the private file"),
         ('"intercept"', '"constant"', "damaged"),
         ('"sex=male": ', '"sex=other": ', "damaged"),

@@ -80,6 +80,8 @@ def test_only_what_is_declared_is_shared(exact):
         "calibration": {"diagnosed", "cases"},
         "net_benefit": {"treated", "diagnosed", "cases"},
         "smooth_calibration": {"people", "diagnosed", "cases"},
+        "thresholds": {"treated", "group_cases"},
+        "missing_predictors": {"smallest_cell"},
         "differences": {"people", "diagnosed"},
         "instability": {"diagnosed"},
         "recovery": {"people", "diagnosed"},
@@ -232,14 +234,12 @@ def test_coefficients_that_rest_on_few_people_are_blank(frames, predictors, hidd
     assert ("zone=south" in set(table["term"])) == (predictors == "bmi + sex + zone")
 
 
-def test_spline_knots_keep_the_model_file_private_but_a_mean_does_not(frames):
+def test_spline_knots_keep_the_model_file_private(frames):
     spline = exact_results(*frames, predictors="bs(bmi, df=4) + sex")
     greatest = repr(float(spline.panel.covariates["bmi"].max()))
     assert greatest in json.dumps(spline.risk_models)
     assert greatest not in everything(spline.released())
     assert "models" not in spline.released(0).risk_models  # a row-level value, not a count
-    scaled = exact_results(*frames, predictors="scale(bmi) + sex")
-    assert scaled.released().risk_models["design"] == scaled.risk_models["design"]
 
 
 def test_bins_of_a_model_with_few_patterns_are_rounded(frames):

@@ -9,7 +9,7 @@ for plot in plots(STUDIES):
         name:
             plot.name
         input:
-            **files_of([f"shared_{name}" for name in (*plot.tables, "provenance")]),
+            **files_of([f"shared_{name}" for name in (*plot.tables, "fit")]),
         output:
             png=[shown_figure(*each) for each in plot.figures],
             pdf=[figure_path(*each, "pdf") for each in plot.figures],

@@ -22,7 +22,7 @@ from underdx.cohort.subgroups import level_label
 from underdx.config.schema import checked
 from underdx.config.settings import Study
 from underdx.config.study import resolve_study
-from underdx.core.errors import InputError
+from underdx.core.errors import DiagnosticWarning, InputError
 from underdx.core.notebook import as_html
 from underdx.core.notices import Notice, ranked
 from underdx.core.storage import StrPath
@@ -32,6 +32,7 @@ from underdx.hmm.prevalence import stage_chances
 from underdx.prediction.incidence import plain_incidence
 from underdx.prediction.learners import weight_keyword
 from underdx.prediction.outcomes import Outcomes
+from underdx.prediction.widening import Widening
 from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.figures.registry import FIGURES
 from underdx.steps.plan import MAKERS, STEPS
@@ -49,10 +50,6 @@ _CHOSEN_FOR_ANOTHER = Notice(
     "record what `auto` could choose. A study with the new reference may choose another, and give "
     "a slightly different result. Run the workflow again to have them agree.",
 )
-
-
-class DiagnosticWarning(UserWarning):
-    """Something that the report of a workflow run would list among its warnings."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -445,7 +442,10 @@ class Analysis:
                 f"Nobody in the cohort has the id '{id}'. It is not in the people table, or that "
                 "person was excluded, for a reason that `cohort.flow` lists. `ids` has the rest."
             )
-        return follow(rows[0], self.cohort, self._run.refits, self.imputations, self.study)
+        refits, panel = self._run.refits, self.cohort.panel
+        widening = Widening(refits[1], panel, self.study)
+        wider = (each[1:] for each in widening.by_imputation(refits, panel, self.imputations))
+        return follow(rows[0], self.cohort, refits, self.imputations, self.study, wider)
 
     @property
     def _outcomes(self) -> Outcomes:

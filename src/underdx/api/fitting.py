@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from underdx.api.analysis import Analysis, resolve_with_learner, warn
+from underdx.config.saved_models import missing_codes
 from underdx.config.schema import load_schema
 from underdx.config.settings import Study
 from underdx.hmm.reference import at_reference
@@ -237,6 +238,7 @@ def fit(
     records = from_frames(people, events, study, source)
     study["definition"] = describe(frame_source(source))
     study["marked"] = "routine" in records.events
+    study["missing_values"] = missing_codes(source or {}, study["predictors"])
     run = Run(study, {"records": records, "threads": threads})
     at_reference(run.panel.covariates, study["reference"])  # fail before the fit, not after it
     analysis = Analysis._of(run, own_ids(people, source, run.panel.ids))

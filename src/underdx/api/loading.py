@@ -41,6 +41,8 @@ def load(results: StrPath, study: str) -> Analysis:
     private, public = top / "private" / study, top / study
     _require_finished(Path(results), study)
     paths = paths_of([*MAKERS, "records", "truth"], private, public)
+    if not Path(paths["training"][0]).exists():  # an earlier release kept them only here
+        paths["training"][0] = paths["risk_models"][0]
     paths = {name: each for name, each in paths.items() if all(Path(p).exists() for p in each)}
     held = [name for name in (*MAKERS, "truth") if (file_of(name).within or name) in paths]
     if lacking := [name for name in _NEEDED if name not in held]:

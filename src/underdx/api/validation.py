@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +14,20 @@ from underdx.steps.plan import STEPS
 from underdx.steps.run import Run
 
 
+@dataclass(frozen=True)
+class _Verdict:
+    """It takes every check of the study, so it is worked out only when the models are saved."""
+
+    run: Run
+
+    def __call__(self) -> dict[str, Any]:
+        judged, trained = self.run.get("risk_models"), self.run.training.risk_models.about
+        return {k: v for k, v in judged.items() if k not in {*trained, "models", "design"}}
+
+    def __deepcopy__(self, _: Any) -> _Verdict:
+        return self
+
+
 @dataclass(frozen=True, repr=False)
 class Validation:
     """The risk models and their validation, as `Analysis.validate` returns them.
@@ -20,11 +35,13 @@ class Validation:
     Attributes
     ----------
     risk_models
-        The Naïve, Blind and Imputed models, for `predict`. ``risk_models.save(path)`` keeps them.
+        The Naïve, Blind and Imputed models, for `predict`. ``risk_models.save(path)`` keeps them,
+        with the study's verdict. For that it first runs any check that has not run yet.
     tables
         ``incidence``, ``hmm_parameters``, ``coefficients``, ``performance``, ``differences``,
-        ``calibration``, ``smooth_calibration``, ``net_benefit``, ``sample_size``, ``instability``,
-        ``held_out``, ``bootstrap`` and ``methods``. They are exact: no disclosure control applies.
+        ``calibration``, ``smooth_calibration``, ``net_benefit``, ``thresholds``, ``sample_size``,
+        ``instability``, ``held_out``, ``missing_predictors``, ``bootstrap`` and ``methods``. They
+        are exact: no disclosure control applies.
     notices
         The warnings. Each one's ``sentence()`` gives its words.
     """
@@ -38,7 +55,12 @@ class Validation:
         notices = run.get("notices_validation")
         # A run of an earlier release lacks the newer tables.
         names = [name for name in STEPS["summarise_bootstrap"].tables if name in run.values]
-        return cls(run.training.risk_models, {name: run.table(name) for name in names}, notices)
+        models = run.training.risk_models
+        if "risk_models" in run.values:
+            models = replace(models, about=models.about | _Verdict(run)())
+        elif "provenance" in run.values:  # which a model that was brought by hand lacks
+            models = replace(models, judge=_Verdict(run))
+        return cls(models, {name: run.table(name) for name in names}, notices)
 
     def __repr__(self) -> str:
         return f"<{self._heading}, {len(self.notices)} warnings>"

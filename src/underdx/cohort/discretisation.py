@@ -28,6 +28,7 @@ def discretise(
         staged = np.r_[NEGATIVE, grouped][np.maximum(visits.result, 0)]
         staged = np.where(visits.result == UNSTAGED, at_diagnosis, staged)
         visits = replace(visits, result=staged.astype(np.int8))
+    absent = selection.covariates.isna()
     return Panel(
         people["id"].to_numpy(object),
         completed.covariates,
@@ -38,4 +39,5 @@ def discretise(
         timing.interval_months,
         visits,
         timing.exact,
+        absent.loc[:, absent.any()] if absent.any(axis=None) else None,
     )

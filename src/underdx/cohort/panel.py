@@ -15,7 +15,7 @@ from underdx.core.storage import StrPath, read_json, write_json, write_parquet
 from underdx.records.model import DAYS_PER_MONTH
 
 __all__ = ["ENDED", "NEGATIVE", "UNTESTED", "Panel"]
-VERSION = 2  # adds the visits and `exact`
+VERSION = 3  # 2 added the visits and `exact`, and 3 `absent`
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Panel:
     interval_months: float = 6.0
     visits: Visits | None = None
     exact: bool = False  # whether `followed` counts a last interval however short
+    absent: pd.DataFrame | None = None  # whose value was missing, in the covariates with any
 
     def __len__(self) -> int:
         return len(self.results)
@@ -63,11 +64,18 @@ class Panel:
     def diagnosed(self) -> np.ndarray:
         return self.diagnosis_stage > 0
 
+    def lacks(self, name: str) -> np.ndarray:
+        """Whose value of this covariate is an imputed one."""
+        if self.absent is None or name not in self.absent:
+            return np.zeros(len(self), dtype=bool)
+        return self.absent[name].to_numpy()
+
     def take(self, rows: np.ndarray | slice) -> Panel:
         arrays = {key: getattr(self, key)[rows] for key in ("ids", "results", "followed", "died")}
         covariates = self.covariates.iloc[rows].reset_index(drop=True)
         visits = self.visits.take(rows) if self.visits else None
-        return replace(self, covariates=covariates, visits=visits, **arrays)
+        absent = None if self.absent is None else self.absent.iloc[rows]
+        return replace(self, covariates=covariates, visits=visits, absent=absent, **arrays)
 
     def save(self, folder: StrPath) -> None:
         path = Path(folder)
@@ -75,6 +83,8 @@ class Panel:
         people = {"id": self.ids, "followed": self.followed, "died": self.died}
         write_parquet(path / "histories.parquet", pd.DataFrame(people | histories))
         write_parquet(path / "covariates.parquet", self.covariates)
+        if self.absent is not None:
+            write_parquet(path / "absent.parquet", self.absent)
         about = {"stages": self.stages, "interval_months": self.interval_months}
         write_json(path / "panel.json", "panel", about | {"exact": self.exact}, VERSION)
         if self.visits:
@@ -95,4 +105,5 @@ class Panel:
             about["interval_months"],
             Visits.load(path),
             about.get("exact", False),
+            pd.read_parquet(absent) if (absent := path / "absent.parquet").exists() else None,
         )

@@ -8,7 +8,7 @@ from underdx.core.errors import InputError
 from underdx.core.storage import StrPath, read_json
 from underdx.regression.formulas import variables
 
-RISK_MODELS_VERSION = 2  # version 1 had no trees
+RISK_MODELS_VERSION = 3  # 2 added trees, and 3 the verdict and what is known of the predictors
 
 
 def read_risk_models(path: StrPath) -> dict[str, Any]:
@@ -16,6 +16,20 @@ def read_risk_models(path: StrPath) -> dict[str, Any]:
     if "withheld" in stored:  # by disclosure control, which says where the whole file is
         raise InputError(f"{path}: {stored['withheld']}")
     return stored
+
+
+def missing_codes(source: Mapping[str, Any], predictors: str) -> dict[str, list[Any]]:
+    """The values that stood for missing in each predictor, whatever the kind of source."""
+    listed, found = source.get("missing_values", {}), {}
+    for name in variables(predictors):
+        covariate = source.get("covariates", {}).get(name, {})  # of OMOP
+        measured = covariate.get("as", "number" * ("measurement" in covariate)) == "number"
+        columns = {name.strip().casefold(), *["value_as_number"] * measured}
+        by_column = listed.items() if isinstance(listed, Mapping) else [(name, listed)]
+        found[name] = [
+            v for key, each in by_column if key.strip().casefold() in columns for v in each
+        ]
+    return {name: codes for name, codes in found.items() if codes}
 
 
 def saved_columns(study: Mapping[str, Any], prefix: str = "") -> list[str]:

@@ -57,4 +57,5 @@ class Study(TypedDict):
     covariates: NotRequired[list[str]]  # every column of the people that the study reads
     fit_reference: NotRequired[dict[str, Any]]  # the reference, if the fit depends on it
     marked: NotRequired[bool]  # whether the source may mark routine tests
+    missing_values: NotRequired[dict[str, list[Any]]]  # the source's, for each predictor
     definition: NotRequired[list[str]]  # sentences on how the source defines a diagnosis

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 from underdx.config.marks import may_mark_routine
-from underdx.config.saved_models import saved_columns
+from underdx.config.saved_models import missing_codes, saved_columns
 from underdx.config.schema import Settings, checked
 from underdx.config.settings import Study
 from underdx.core import limits
@@ -44,6 +44,7 @@ def resolve_study(given: Mapping[str, Any], where: str = "", **run: Any) -> Stud
             columns[key] = variables(formula)
         except InputError as error:
             raise InputError(f"Config key {prefix}{key}: {error}") from None
+    study["missing_values"] = missing_codes(study.get("source", {}), study["predictors"])
     tested_by = columns["model.testing"] + columns["model.late_testing"]
     _require(study["reference"], tested_by, f"{prefix}reference", "model.testing")
     _require(study["protected"], columns["predictors"], f"{prefix}protected", "predictors")

@@ -1,6 +1,6 @@
 """What the fitted models say of one person."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -44,13 +44,13 @@ def follow(
     models: Mapping[int, FittedModel],
     imputations: Imputations,
     study: Mapping[str, Any],
+    correcting: Iterable[tuple[FittedModel, Panel]],
 ) -> Person:
-    """The person in this row of the cohort. ``models`` are by imputation."""
-    stages, corrected = [], []
+    """The person in this row of the cohort. ``models`` and ``correcting`` are by imputation."""
+    stages, corrected = [], [_diagnosed_by(*each, row, study) for each in correcting]
     for number, model in models.items():
         panel = imputations.panel(cohort.panel, number)
         stages.append(_stage_chances(model, panel.take(np.array([row]))))
-        corrected.append(_diagnosed_by(model, panel, row, study))
 
     own = cohort.panel.take(np.array([row]))
     visits, grid = own.visits, models[1].structure.grid

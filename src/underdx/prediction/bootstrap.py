@@ -13,7 +13,7 @@ from underdx.hmm.model import FittedModel
 from underdx.prediction.evaluation import Evaluation, Measures
 from underdx.prediction.resamples import Resamples
 from underdx.prediction.training import Trainer
-from underdx.prediction.widening import Widening
+from underdx.prediction.widening import NOTHING_MORE, Widening
 
 
 def bootstrap(
@@ -25,7 +25,9 @@ def bootstrap(
 ) -> Resamples:
     """These resamples of the first imputation. Each depends only on the seed and its own number."""
     panel = evaluation.panel
-    widening = Widening(model, panel, study)
+    # The outcome of a run that an earlier release made knows only `onset`, and so must these.
+    earlier = "missing_model" not in evaluation.risk_models.about
+    widening = Widening(model, panel, {**study, **NOTHING_MORE} if earlier else study)
     imputer = Imputer(
         widening.model, widening.panel(panel), study["reference"], study["imputation"]
     )
@@ -49,7 +51,7 @@ def bootstrap(
         imputed = imputer.impute(rng, wider.one(weights) if widening else refitted, weights)
         targets = evaluation.weighted(imputed.by_interval, imputed.probability, weights)
         models = trainer.train(targets["recorded"], targets["imputed"], start=main)
-        measures = evaluation.measure(targets)
+        measures = evaluation.measure(targets, weights)
         measures |= evaluation.score(models, metrics=targets, on_original=original)
         for name, trained in models.items():
             moved = evaluation.instability[name].between(measures.pop(("risks", name)), risks[name])

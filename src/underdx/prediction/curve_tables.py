@@ -1,4 +1,4 @@
-"""The tables behind the plots of calibration, net benefit and instability."""
+"""The tables behind the plots of calibration, net benefit, thresholds and instability."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from underdx.cohort.subgroups import EVERYBODY
-from underdx.prediction.curves import Curves
+from underdx.prediction.curves import FLAGGING, Curves
 from underdx.prediction.estimates import Estimates, Quantity
 from underdx.prediction.evaluation import Evaluation
 from underdx.prediction.intervals import defined_mean, proportion_interval
@@ -50,6 +50,30 @@ def net_benefit_table(evaluation: Evaluation, found: Estimates) -> Iterator[pd.D
             if mask.any():
                 counts = _counts(evaluation, evaluation.curves[name][g], outcome, treated=True)
                 points = {"threshold": evaluation.thresholds} | counts
+                yield _curve(evaluation, g, name, outcome, points, values)
+
+
+def thresholds_table(evaluation: Evaluation, found: Estimates) -> Iterator[pd.DataFrame]:
+    for name, outcome in evaluation.with_curves(evaluation.risks):
+        values, own = {}, found["flagging", name, outcome]
+        for at, measure in enumerate(FLAGGING):
+            column, quantity = measure, Quantity(*(part[..., at, :] for part in own))
+            ends = proportion_interval(quantity.estimate, quantity.draws)
+            if measure in ("cases", "non_cases"):
+                if name == "naive" or outcome == "recorded":  # which only scores are judged on
+                    continue
+                naive = Quantity(
+                    *(part[..., at, :] for part in found["flagging", "naive", outcome])
+                )
+                column, quantity = f"more_{measure}", quantity.combine(naive, np.subtract)
+                ends = quantity.interval(-1, 1)
+            values[column] = quantity.estimate
+            values[f"{column}_lower"], values[f"{column}_upper"] = ends
+        for g, mask in enumerate(evaluation.groups.values()):
+            if mask.any():
+                counts = _counts(evaluation, evaluation.curves[name][g], outcome, treated=True)
+                points = {"threshold": evaluation.thresholds, "treated": counts["treated"]}
+                points["group_cases"] = mask.sum() * found["incidence", outcome].estimate[g]
                 yield _curve(evaluation, g, name, outcome, points, values)
 
 

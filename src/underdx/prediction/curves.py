@@ -1,8 +1,11 @@
-"""Grouped calibration and net benefit of one model's risks in one group of people."""
+"""Grouped calibration, net benefit and flagging of one model's risks in one group of people."""
 
 import numpy as np
 
 from underdx.regression.target import Target
+
+# The last two are the flagged cases and the flagged non-cases, as shares of everybody.
+FLAGGING = ("flagged", "sensitivity", "ppv", "cases", "non_cases")
 
 
 class Curves:
@@ -52,6 +55,15 @@ class Curves:
         gain = true_positive - false_positive * self._thresholds / (1 - self._thresholds)
         with np.errstate(invalid="ignore"):
             return cases / (cases + controls), gain / (all_cases + all_controls)
+
+    def flagging(self, target: Target, people: np.ndarray) -> np.ndarray:
+        """(`FLAGGING`, thresholds). ``people`` counts each person, whether or not they left."""
+        _, flagged, everybody = self._sums(people)
+        _, found, cases = self._sums(target.case)
+        _, false, controls = self._sums(target.control)
+        with np.errstate(invalid="ignore"):
+            share, true = flagged / everybody, found / (cases + controls)
+            return np.array([share, found / cases, found / (found + false), true, share - true])
 
     def _sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         ordered = values.take(self._rows)

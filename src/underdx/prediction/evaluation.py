@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy.special import logit
 
 from underdx.cohort.censoring import Censoring
 from underdx.cohort.incidence import incidence
@@ -27,6 +28,7 @@ from underdx.prediction.metrics import Ranking
 from underdx.prediction.models import Models
 from underdx.prediction.outcomes import Outcome, Outcomes
 from underdx.prediction.training import Training, levels_of
+from underdx.regression.formulas import variables
 from underdx.regression.logistic import expit
 from underdx.regression.target import Target
 
@@ -86,6 +88,11 @@ class Evaluation:
                 self.curves[name].append(Curves(risk, mask, bins, self.thresholds))
         self.levels = levels_of(panel, study)
         self._held_out = self._rank_held_out()
+        lacks = [panel.lacks(name) for name in variables(self.risk_models.design.formula)]
+        self.lacking = np.any([np.zeros(len(panel), dtype=bool), *lacks], axis=0)
+        self.as_used: dict[str, tuple[np.ndarray, Ranking]] = (
+            first.as_used if first else self._rank_as_used()
+        )
 
     def weighted(
         self, imputed: np.ndarray, expected: np.ndarray, resample: np.ndarray | None = None
@@ -110,9 +117,13 @@ class Evaluation:
             found["predicted", name, outcome] = _padded(means, self.bins)
         return found
 
-    def measure(self, targets: Mapping[str, Target]) -> Measures:
-        """All that keeps the main fit's risks, so that a point means the same in each resample."""
+    def measure(self, targets: Mapping[str, Target], people: np.ndarray | None = None) -> Measures:
+        """All that keeps the main fit's risks, so that a point means the same in each resample.
+
+        ``people`` counts each person's copies in it.
+        """
         found: Measures = {}
+        people = np.ones(len(self.panel)) if people is None else people
         for outcome, target in targets.items():
             found["incidence", outcome] = np.array([*incidence(target, self.groups).values()])
         for outcome in self.outcomes:
@@ -123,10 +134,15 @@ class Evaluation:
                     found["metrics", name, outcome] = ranking.metrics(target)
             for name, ranking in self._held_out.items():
                 found["held_out", name, outcome] = ranking.metrics(target)
+            for name, (_, ranking) in self.as_used.items():
+                found["as_used", name, outcome] = ranking.metrics(target.take(self.lacking))
         for name, outcome in self.with_curves(self.curves):
             scored = [curves.score(targets[outcome]) for curves in self.curves[name]]
             found["observed", name, outcome] = _padded([bins for bins, _ in scored], self.bins)
             found["net_benefit", name, outcome] = np.array([benefit for _, benefit in scored])
+            if name != TREAT_ALL:
+                flagging = [each.flagging(targets[outcome], people) for each in self.curves[name]]
+                found["flagging", name, outcome] = np.array(flagging)
         return found
 
     def score(self, models: Models, **targets: Mapping[str, Target]) -> Measures:
@@ -172,6 +188,21 @@ class Evaluation:
             name: _padded([grid(risk[mask]) for mask in self.groups.values()], POINTS)
             for name, risk in self.risks.items()
         }
+
+    def _rank_as_used(self) -> dict[str, tuple[np.ndarray, Ranking]]:
+        """The log odds of the people who lack a predictor, as `predict` would impute it."""
+        panel, models = self.panel, self.risk_models
+        if not self._followed({"": self.lacking})[""].any() or "missing_model" not in models.about:
+            return {}
+        people = models.design.frame(panel.covariates)
+        people = people.assign(**{name: people[name].mask(panel.lacks(name)) for name in people})
+        try:
+            risks = models.predict(people[self.lacking], {}, impute=True)
+        except InputError:  # a term is undefined between the cohort's values, so `predict` refuses
+            return {}
+        log_odds = logit(risks.to_numpy().clip(LEAST_RISK, 1 - LEAST_RISK)).T
+        groups = {"": np.ones(len(risks), dtype=bool)}
+        return {n: (v, Ranking(v, groups)) for n, v in zip(models.models, log_odds, strict=True)}
 
     def _rank_held_out(self) -> dict[str, Ranking]:
         """Each person's risk is from the models that never saw their level."""

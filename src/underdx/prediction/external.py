@@ -11,7 +11,6 @@ from underdx.core.errors import InputError
 from underdx.core.notices import Notice
 from underdx.prediction.learners import LEAST_RISK
 from underdx.prediction.models import RiskModels
-from underdx.regression.logistic import expit
 
 
 def external_risks(
@@ -35,11 +34,11 @@ def external_risks(
             for column in saved.about.get("binary", ()):
                 if not covariates[column].isin([0, 1]).all():
                     raise InputError(f"Column '{column}' must be 0 or 1, as it was in training.")
-            matrix = saved.design.matrix(covariates, outside)
+            predicted = saved.predict(saved.design.frame(covariates), outside)
         except InputError as error:
             raise InputError(f"Config key saved_models.{name}: {error}") from None
-        for kind, model in saved.models.items():
-            risks[f"saved:{name}:{kind}"] = expit(model.log_odds(matrix))
+        for kind in saved.models:
+            risks[f"saved:{name}:{kind}"] = predicted[f"risk_{kind}"].to_numpy()
         if saved.about["reference"] != study["reference"]:
             text = (
                 f"The saved models '{name}' were corrected to another reference group than this "
@@ -49,7 +48,7 @@ def external_risks(
             notices.append(Notice("saved_model", text))
         for column, rows in outside.items():
             text = (
-                f"{{count}} people have a value of {column} outside the range of its spline in the "
+                f"{{count}} people have a value of {column} outside its range in the "
                 f"saved models '{name}', so their risks are extrapolated. Narrow `eligibility` to "
                 "leave them out."
             )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from underdx.core.errors import InputError
 from underdx.core.notices import Notice
 from underdx.core.storage import StrPath, write_json
 from underdx.prediction.learners import Classifiers
+from underdx.prediction.predictors import Filler
 from underdx.prediction.trees import Trees, read_tree
 from underdx.regression.design import Design
 from underdx.regression.formulas import variables
-from underdx.regression.logistic import LogisticFit, expit
+from underdx.regression.logistic import CHUNK, LogisticFit, expit
 
 
 @dataclass(frozen=True)
@@ -45,31 +46,57 @@ Models = dict[str, RiskModel]
 class RiskModels:
     design: Design
     models: Models
-    # What the risks mean (horizon_months, reference, imputation), `learner`, `binary` predictors.
+    # What the risks mean (horizon_months, reference, imputation), `learner`, `binary` predictors,
+    # their `ranges`, `missing_values` and `missing_model`, and the study's `trust`.
     about: dict[str, Any]
+    # Gives the verdict when they are saved, if it was not yet known when they were trained.
+    judge: Callable[[], dict[str, Any]] | None = field(default=None, repr=False, compare=False)
 
     def terms(self, name: str) -> list[str]:
         return ["intercept", *(self.design.columns[c] for c in self.models[name].columns)]
 
     def predict(
-        self, people: pd.DataFrame, outside: dict[str, np.ndarray] | None = None
+        self,
+        people: pd.DataFrame,
+        outside: dict[str, np.ndarray] | None = None,
+        impute: bool = False,
     ) -> pd.DataFrame:
-        """Each model's risk by the horizon; NaN for people who lack a predictor.
+        """Each model's risk by the horizon. Without ``impute``, it is NaN if a predictor is.
 
-        A value outside a spline's range is refused, unless there is an ``outside`` to list it in.
+        ``outside`` gains a mask for each predictor that is out of range for anybody. Without it, a
+        value outside a spline's range is refused.
         """
+
+        def risks_of(rows: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+            """Each row's mean over its copies in ``table``."""
+            beyond: dict[str, np.ndarray] = {}
+            matrix = self.design.matrix(table, None if outside is None else beyond)
+            for name, copies in beyond.items() if outside is not None else ():
+                marked = outside.setdefault(name, np.zeros(len(people), dtype=bool))
+                marked[rows] |= copies.reshape(len(rows), -1).all(axis=1)
+            each = np.transpose([model.risk(matrix) for model in self.models.values()])
+            return each.reshape(len(rows), -1, len(self.models)).mean(axis=1)
+
         needed = variables(self.design.formula)
-        complete = people.filter(items=needed).notna().all(axis=1).to_numpy()
+        complete = np.flatnonzero(people.filter(items=needed).notna().all(axis=1))
         risks = np.full((len(people), len(self.models)), np.nan)
-        if complete.any():
-            matrix = self.design.matrix(people[complete], outside)
-            for name, rows in (outside or {}).items():
-                everybody = np.zeros(len(people), dtype=bool)
-                everybody[complete] = rows
-                outside[name] = everybody  # type: ignore[index]
-            for position, model in enumerate(self.models.values()):
-                risks[complete, position] = model.risk(matrix)
+        if len(complete):
+            risks[complete] = risks_of(complete, people.iloc[complete])
+        for rows, table in self.filler().completions(people, CHUNK // 4) if impute else ():
+            risks[rows] = risks_of(rows, table)
+        for name, (low, high) in self.about.get("ranges", {}).items():
+            beyond = ((people[name] < low) | (people[name] > high)).to_numpy()
+            if outside is not None and beyond.any():
+                outside[name] = outside.get(name, False) | beyond
         return pd.DataFrame(risks, people.index, [f"risk_{name}" for name in self.models])
+
+    def filler(self) -> Filler:
+        if "missing_model" not in self.about:
+            raise InputError(
+                "These models are from an earlier version, and cannot impute a predictor. Run "
+                "their study again."
+            )
+        return Filler(self.about["missing_model"], self.design)
 
     def notices(self) -> list[Notice]:
         found = []
@@ -89,10 +116,10 @@ class RiskModels:
         return {**self.about, "models": models, "design": self.design.to_dict()}
 
     def save(self, path: StrPath) -> None:
-        """Regressions are written as version 1, which every release reads."""
         content = self.stored()
-        trees = any("trees" in model for model in content["models"].values())
-        write_json(path, "risk_models", content, RISK_MODELS_VERSION if trees else 1)
+        write_json(
+            path, "risk_models", (self.judge() if self.judge else {}) | content, RISK_MODELS_VERSION
+        )
 
     @classmethod
     def load(cls, path: StrPath) -> RiskModels:
@@ -100,11 +127,29 @@ class RiskModels:
         try:
             design = Design.from_dict(stored.pop("design"))
             models = read_models(stored.pop("models"), design)
+            found = cls(design, models, stored)
+            found._check_about()
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(
                 f"{path} is damaged ({type(error).__name__}: {error}). Use the file underdx wrote."
             ) from error
-        return cls(design, models, stored)
+        return found
+
+    def _check_about(self) -> None:
+        about, numeric = self.about, set(variables(self.design.formula)) - set(self.design.levels)
+        for name, (low, high) in about.get("ranges", {}).items():
+            if name not in numeric or not 0 + low <= high:
+                raise ValueError(f"'{name}' cannot have that range")
+        lists = [*about.get("missing_values", {}).values(), about.get("trust_reasons", [])]
+        if not all(isinstance(each, list) for each in lists):
+            raise TypeError("missing_values and trust_reasons hold lists")
+        if about.get("trust", "low") not in ("low", "moderate", "high"):
+            raise ValueError("trust is low, moderate or high")
+        for metric, values in about.get("missing_validation", {}).items():
+            if metric != "predictors" and not (values and np.isfinite(values).all()):
+                raise ValueError(f"{metric} is not a list of numbers")
+        if "missing_model" in about:
+            self.filler()
 
 
 def stored_models(models: Models, design: Design) -> dict[str, Any]:

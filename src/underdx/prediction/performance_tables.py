@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit, logit, stdtrit
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.core.limits import FEW_RISKS
 from underdx.prediction.estimates import Estimates, Quantity
 from underdx.prediction.evaluation import Evaluation
 from underdx.prediction.intervals import defined_mean, interval
@@ -22,6 +23,7 @@ RANGES = {
     "ici": (0, 1),
 }
 COMPARED = ("auroc", "brier", "log_loss", "ici")
+AS_USED = ("auroc", "oe_ratio", "calibration_slope")
 # The metrics that are averaged over held-out levels, with the scale on which that is done.
 AVERAGED = {
     "auroc": (logit, expit),
@@ -111,6 +113,23 @@ def held_out_table(evaluation: Evaluation, found: Estimates) -> pd.DataFrame:
     columns = ["group", "model", "against", "metric", "people", "diagnosed", "estimate"]
     columns += ["lower", "upper", "prediction_lower", "prediction_upper"]
     return pd.DataFrame([row for part in parts for row in part.to_dict("records")], columns=columns)
+
+
+def missing_predictors_table(evaluation: Evaluation, found: Estimates) -> pd.DataFrame:
+    """``smallest_cell`` is the fewest cases or non-cases that a reader could tell apart."""
+    lacking, diagnosed, rows = evaluation.lacking, evaluation.panel.diagnosed, []
+    for name, outcome in product(evaluation.as_used, evaluation.outcomes):
+        seen, log_odds = found["as_used", name, outcome], evaluation.as_used[name][0]
+        values = np.clip([seen.estimate, *seen.interval()], _LEAST, _MOST)[:, 0]
+        risks, cell = np.unique(log_odds, return_inverse=True)
+        cells = np.full(len(lacking), -1)
+        cells[lacking] = cell if len(risks) <= FEW_RISKS else 0
+        sizes = pd.crosstab(cells, diagnosed).reindex(columns=[False, True], fill_value=0)
+        counts = lacking.sum(), diagnosed[lacking].sum(), sizes.min(axis=None)
+        for metric in AS_USED:
+            rows.append((name, outcome, metric, *counts, *values[:, STUDY_METRICS.index(metric)]))
+    columns = ["model", "against", "metric", "people", "diagnosed", "smallest_cell"]
+    return pd.DataFrame(rows, columns=[*columns, "estimate", "lower", "upper"])
 
 
 def random_effects(values: np.ndarray, variances: np.ndarray) -> list[float]:

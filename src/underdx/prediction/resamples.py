@@ -12,7 +12,7 @@ import numpy as np
 from underdx.core.errors import FitError, InputError
 from underdx.core.storage import StrPath, read_json, write_json
 
-VERSION = 2  # a block of version 1 lacks some measures, and a run replaces it
+VERSION = 3  # an earlier block lacks some measures, and a run replaces it
 
 
 @dataclass

@@ -1,22 +1,27 @@
 """Give new people the risks of exported models."""
 
 import re
+import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from underdx.cohort.subgroups import level_label
-from underdx.core.errors import InputError
+from underdx.core.errors import DiagnosticWarning, InputError
+from underdx.core.notices import listed
 from underdx.core.storage import StrPath, write_csv, write_parquet
 from underdx.prediction.models import RiskModels
 from underdx.records.reading.column import Column
 from underdx.records.reading.headers import label_key
 from underdx.records.reading.ids import parse_ids
+from underdx.records.reading.missing import listed_for, without_listed
 from underdx.records.reading.numbers import NO, NOT_A_VALUE, YES, parse_booleans, parse_numbers
-from underdx.records.reading.table import Table, frame_table, read_table
+from underdx.records.reading.table import Table, as_frame, frame_table, read_table
 from underdx.regression.formulas import variables
+
+Missing = Literal["blank", "impute"]
 
 WRITERS = {".csv": write_csv, ".parquet": write_parquet}
 # The reader's advice names a study's config keys, and scoring has no config.
@@ -31,24 +36,32 @@ class Scored(NamedTuple):
     people: int
     incomplete: int  # of them, those who lack a predictor and so have no risk
     outside: int = 0  # those whose risk is extrapolated
+    imputed: int = 0  # those who lack a predictor, and were scored all the same
+    advice: tuple[str, ...] = ()  # on how far to trust the risks
 
     def sentence(self) -> str:
         text = f"Scored {self.people - self.incomplete:,} of {self.people:,} people."
         if self.incomplete:
             text += (
                 " The rest lack a predictor, which the column 'missing' names. Nothing is imputed, "
-                "so their risks are blank."
+                "so their risks are blank. To score them too, add --missing impute."
             )
+        if self.imputed:
+            text += f" For {self.imputed:,}, the predictors in the column 'missing' were imputed."
         if self.outside:
             text += (
-                f" For {self.outside:,}, a predictor is outside the range of its spline, so the "
-                "risk is extrapolated. The column 'outside' names it."
+                f" For {self.outside:,}, a predictor is outside the study's range, so it is a "
+                "mistake or the risk is extrapolated. The column 'outside' names it."
             )
-        return text
+        return "\n".join([text, *self.advice])
 
 
 def predict_file(
-    models_path: StrPath, people_path: StrPath, output_path: StrPath, id_column: str = "id"
+    models_path: StrPath,
+    people_path: StrPath,
+    output_path: StrPath,
+    id_column: str = "id",
+    missing: Missing = "blank",
 ) -> Scored:
     """Write each row's id, its risk under each model, and the predictors that are amiss."""
     output = Path(output_path)
@@ -66,15 +79,19 @@ def predict_file(
                 f"{table.file}, row {ids.lines[ids.missing][0]}: column '{id_column}' is empty. "
                 "Fill it in, or delete the row."
             )
-        risks = _score(models, table)
+        risks, lacked = _score(models, table, missing)
     except InputError as error:
         raise _without_config(error) from None
     risks.insert(0, "id", ids.text().to_pandas())
     WRITERS[output.suffix.lower()](output, risks)
-    return Scored(len(risks), int(risks["missing"].count()), int(risks["outside"].count()))
+    incomplete, outside = map(int, risks[["missing", "outside"]].count())
+    if missing == "blank":
+        return Scored(len(risks), incomplete, outside, advice=(_verdict(models),))
+    advice = (*_on_imputing(models, lacked), _verdict(models))
+    return Scored(len(risks), 0, outside, incomplete, advice)
 
 
-def predict(models: RiskModels, people: pd.DataFrame) -> pd.DataFrame:
+def predict(models: RiskModels, people: pd.DataFrame, missing: Missing = "blank") -> pd.DataFrame:
     """Give new people their risk of a diagnosis by the horizon.
 
     Parameters
@@ -83,37 +100,79 @@ def predict(models: RiskModels, people: pd.DataFrame) -> pd.DataFrame:
         ``Validation.risk_models``, or what ``RiskModels.load`` reads from a file.
     people
         A row for each person, with a column for each predictor.
+    missing
+        ``"impute"`` also scores the people who lack a predictor, from their other predictors.
 
     Returns
     -------
     pandas.DataFrame
-        With the index of ``people``, a column of risks for each model. A risk is blank if the
-        column ``missing`` names a predictor, and extrapolated if ``outside`` does.
+        With the index of ``people``, a column of risks for each model. A risk is blank or
+        imputed if the column ``missing`` names a predictor, and extrapolated if ``outside`` does.
+        If the study's verdict was poor, a `DiagnosticWarning` repeats it.
     """
+    people = as_frame(people, "The people table")
     names = variables(models.design.formula)
     try:
         # The reader drops empty rows; a column of row numbers keeps every one.
         numbered = people.assign(**{"row number": np.arange(len(people))})
-        risks = _score(models, frame_table(numbered, ["row number", *names], "The people table"))
+        table = frame_table(numbered, ["row number", *names], "The people table")
+        risks = _score(models, table, missing)[0]
     except InputError as error:
         raise _without_config(error) from None
+    if models.about.get("trust") == "low":
+        warnings.warn(_verdict(models), DiagnosticWarning, stacklevel=2)
     return risks.set_axis(people.index)
 
 
-def _score(models: RiskModels, table: Table) -> pd.DataFrame:
+def _verdict(models: RiskModels) -> str:
+    trust, reasons = models.about.get("trust"), " ".join(models.about.get("trust_reasons", ()))
+    if trust == "low":
+        return (
+            f"Warning: the study's trust is low. {reasons} Do not rely on risk_imputed. Use "
+            "risk_naive, the risk of a recorded diagnosis, which is too low in any group that is "
+            "tested less."
+        )
+    use = "Use risk_imputed, the risk if everybody were tested like the reference group."
+    if trust == "moderate":
+        return f"The study's trust is moderate, so treat these risks with caution. {reasons} {use}"
+    return use if trust else f"These models hold no verdict, so read the study's report. {use}"
+
+
+def _on_imputing(models: RiskModels, lacked: list[str]) -> list[str]:
+    checked, said = models.about.get("missing_validation", {}), []
+    if lacked and {"auroc", "oe_ratio"} <= checked.keys():
+        auroc, ratio = (
+            ("{:g} ({:g} to {:g})" if len(values) == 3 else "{:g}").format(*values)
+            for values in (checked["auroc"], checked["oe_ratio"])
+        )
+        said.append(
+            f"In the study's people who lacked a predictor, risk_imputed had an AUROC of {auroc} "
+            f"and an O:E of {ratio} when imputed in this way."
+        )
+    if untried := [name for name in lacked if name not in checked.get("predictors", ())]:
+        said.append(
+            f"Imputing {listed(untried)} is not validated, as too few in the study had no value."
+        )
+    return said
+
+
+def _score(models: RiskModels, table: Table, missing: str) -> tuple[pd.DataFrame, list[str]]:
+    """The table of risks, and the predictors that somebody lacks."""
+    if missing not in ("blank", "impute"):
+        raise InputError(f"missing is '{missing}'. Use 'blank' or 'impute'.")
     people = pd.DataFrame(index=pd.RangeIndex(len(table)))
     for name in variables(models.design.formula):
         column = table.require(name, "The risk models need it.")
-        people[name] = _values(column, models)
+        people[name] = _values(without_listed(column, listed_for(name, models.about)), models)
     if not len(people):
         raise InputError(f"{table.file} has a header but no people. Export it again.")
     outside: dict[str, np.ndarray] = {}
-    risks = models.predict(people, outside)
+    risks = models.predict(people, outside, impute=missing == "impute")
     risks["missing"] = _named(people.isna())
     risks["outside"] = _named(pd.DataFrame(outside, people.index, dtype=bool))
     if models.about.get("synthetic"):
         risks["synthetic"] = True
-    return risks
+    return risks, people.columns[people.isna().any()].tolist()
 
 
 def _named(marks: pd.DataFrame) -> pd.Series:

@@ -41,6 +41,7 @@ def summarise(
         "methods": _methods(evaluation, found, lost),
         "sample_size": sample_size_table(evaluation, found, scored),
         "held_out": performance_tables.held_out_table(evaluation, found),
+        "missing_predictors": performance_tables.missing_predictors_table(evaluation, found),
     }
     for name, parts in {
         "performance": performance_tables.performance_table(evaluation, scored),
@@ -49,6 +50,7 @@ def summarise(
         "calibration": curve_tables.calibration_table(evaluation, found),
         "smooth_calibration": curve_tables.smooth_calibration_table(evaluation, found),
         "net_benefit": curve_tables.net_benefit_table(evaluation, found),
+        "thresholds": curve_tables.thresholds_table(evaluation, found),
         "instability": curve_tables.instability_table(evaluation, found),
     }.items():
         table = pd.concat(parts, ignore_index=True)

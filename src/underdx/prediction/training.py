@@ -20,6 +20,7 @@ from underdx.hmm.model import FittedModel
 from underdx.prediction.learners import learner_for, learner_name
 from underdx.prediction.models import Models, RiskModel, RiskModels, read_models, stored_models
 from underdx.prediction.outcomes import Outcomes
+from underdx.prediction.predictors import describe
 from underdx.prediction.widening import Widening
 from underdx.regression.design import Design
 from underdx.regression.formulas import variables
@@ -106,7 +107,7 @@ def train(model: FittedModel, outcomes: Outcomes, study: Mapping[str, Any], seed
                 without[level].append(trainer.train(*targets))
             except FitError:
                 del without[level]
-    pooled = RiskModels(design, _mean(own), _about(first, design, study))
+    pooled = RiskModels(design, _mean(own), _about(first, design, study) | describe(design, first))
     return Training(pooled, own, {level: _mean(each) for level, each in without.items()})
 
 
@@ -154,6 +155,7 @@ def _about(panel: Panel, design: Design, study: Mapping[str, Any]) -> dict[str, 
         "reference": dict(study["reference"]),
         "imputation": study["imputation"],
         "learner": learner_name(study["learner"]),
+        "missing_values": study.get("missing_values", {}),
         "binary": [
             name for name in variables(design.formula) if set(panel.covariates[name]) == {0, 1}
         ],

@@ -23,15 +23,17 @@ from underdx.core.seeds import stream
 from underdx.hmm.model import Average, FittedModel
 from underdx.prediction.external import external_risks
 from underdx.prediction.learners import learner_for
+from underdx.prediction.predictors import MOST_CODES
 from underdx.regression.design import Design
 from underdx.regression.formulas import variables
 
 FORMULAS = ("onset", "entry_prevalence")  # those that say who has the disease
 NEW_SHARE = 1e-4  # a column is added if the others leave this much of its variance unexplained
 # Past these, the model would overfit or crawl, so a ridge regression sums the predictors up.
-CASES_PER_COLUMN, MOST_COLUMNS = 5, 40
+CASES_PER_COLUMN, MOST_COLUMNS = 5, 100
 FOLDS = 5
 MOVED = 0.1  # a change of this share in the added diagnoses is worth a warning
+NOTHING_MORE = {"predictors": "1", "learner": "logistic", "existing_scores": [], "saved_models": {}}
 
 
 class Widening:
@@ -43,13 +45,17 @@ class Widening:
         self._raw, learner = list(range(matrix.shape[1])), study["learner"]
         onset = model.structure.designs["onset"].matrix(panel.covariates)
         new = len(_independent(onset, dict(enumerate(matrix.T))))
-        if new > min(MOST_COLUMNS, panel.diagnosed.sum() / CASES_PER_COLUMN):
+        room, self._curved = min(MOST_COLUMNS, panel.diagnosed.sum() / CASES_PER_COLUMN), []
+        if new > room:
             # In recorded diagnoses, the effect of these on the disease is mixed with testing's.
             tested_by = variables(model.specification.testing)
             self._raw = sorted(set(self._raw) - set(self._design.without(tested_by)))
             learner = "penalised" if learner == "logistic" else learner
         elif learner in ("logistic", "penalised"):
             learner = None
+        else:  # A fold's trees are a rough guide to a curve, so each measurement may also bend.
+            measured = [at for at in self._raw if len(np.unique(matrix[:, at])) > MOST_CODES]
+            self._curved = measured[: int(room - new)]
         self._fold = stream(0, "widening").permutation(len(panel)) % FOLDS
         self._added: dict[str, list[str]] = {}
         try:
@@ -109,9 +115,10 @@ class Widening:
     def _candidates(self, panel: Panel) -> dict[str, np.ndarray]:
         matrix = self._design.matrix(panel.covariates)
         columns = {f"added_predictor_{at}": matrix[:, at] for at in self._raw}
+        columns |= {f"added_curve_{at}": _bent(matrix[:, at]) for at in self._curved}
         for at, risk in enumerate(external_risks(panel.covariates, self._study)[0].values()):
             columns[f"added_score_{at}"] = log_odds = _log_odds(risk)
-            columns[f"added_score_{at}_bend"] = np.hypot(log_odds - log_odds.mean(), log_odds.std())
+            columns[f"added_score_{at}_bend"] = _bent(log_odds)
         if self._naive:
             columns["added_learner"] = learnt = np.empty(len(panel))
             for fold, fit in enumerate(self._naive):
@@ -151,6 +158,11 @@ class Widening:
         start = near(problem, dict(zip(model.structure.names, model.theta, strict=True)))
         refit = maximise(problem, near=start)
         return replace(model, structure=refit.structure, theta=refit.theta)
+
+
+def _bent(values: np.ndarray) -> np.ndarray:
+    """A parabola whose arms straighten, so that no outlier gets an absurd hazard."""
+    return np.hypot(values - values.mean(), values.std())
 
 
 def _log_odds(risk: np.ndarray) -> np.ndarray:

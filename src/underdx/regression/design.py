@@ -12,12 +12,11 @@ import pandas as pd
 
 from underdx.core import limits
 from underdx.core.errors import InputError
-from underdx.regression.formulas import check_width, variables
+from underdx.regression.formulas import check_width, coded, variables
 
 # A sum of plain names is built here. formulaic gives the same, but takes half a second to load,
 # and evaluating took a fifth of the time of a simulated replicate.
 _PLAIN = re.compile(r"1|[A-Za-z]\w*( \+ [A-Za-z]\w*)*")
-_WRAPPED_IN_C = re.compile(r"\bC\(\s*(?:`([^`]+)`|(\w+))\s*[,)]")
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Design:
     def learn(cls, formula: str, covariates: pd.DataFrame, key: str) -> tuple[Design, np.ndarray]:
         """The design and its (people, columns) matrix, refused unless it has full rank."""
         frame = _select(covariates, formula, key)
-        wrapped = {quoted or bare for quoted, bare in _WRAPPED_IN_C.findall(formula)}
+        wrapped = coded(formula)
         levels = {}
         for name in frame:
             numeric = pd.api.types.is_numeric_dtype(frame[name])

@@ -48,6 +48,11 @@ def variables(formula: str) -> list[str]:
     return found
 
 
+def coded(formula: str) -> set[str]:
+    """The columns that it marks as categories, as in ``C(quintile)``."""
+    return {a or b for a, b in re.findall(r"\bC\(\s*(?:`([^`]+)`|(\w+))\s*[,)]", formula)}
+
+
 def check_width(columns: int, subject: str, about: str = "") -> None:
     if columns > limits.PARAMETERS:
         raise InputError(

@@ -220,9 +220,12 @@ def _risk_models(study: Study, ran: pd.Series) -> list[str]:
         f"Three {learner} used the predictors {study['predictors']}: Naïve (trained on the "
         f"recorded outcome), Blind ({blind}) and Imputed (trained on the corrected outcome).",
         tuning,
+        "For the corrected outcome, we added to the model of onset whatever the predictors and any "
+        "scores held beyond it.",
         "We scored them against both outcomes, by the AUROC, calibration, Brier score, log loss "
-        "and paired differences, and against the corrected outcome by net benefit. Smooth "
-        "calibration curves and the integrated calibration index came from a logistic spline. "
+        "and paired differences, and against the corrected outcome by net benefit, "
+        "sensitivity and positive predictive value. Smooth calibration "
+        "curves and the integrated calibration index came from a logistic spline. "
         "We judged the sample size by Riley's criteria.",
     ]
     if scores := study["existing_scores"]:

@@ -15,6 +15,7 @@ from PIL import Image
 from underdx.core.notices import CAUTION, MINOR, SERIOUS, Notice
 from underdx.reporting import findings, methods, structure
 from underdx.reporting.disclosure.declarations import TABLES
+from underdx.reporting.fairness import more_flagged
 from underdx.reporting.figures.registry import FIGURES, figure_name
 from underdx.reporting.labels import CIRCULAR, SYNTHETIC, Labels
 from underdx.reporting.manuscript import flow_table
@@ -85,6 +86,7 @@ def render_report(
         "trust": trust,
         "structure": structure,
         "headline": findings.headline(tables["incidence"], methods.horizon(study), labels, trusted),
+        "fairness": more_flagged(tables["thresholds"], tables["incidence"], labels),
         "recovery": findings.recovery(tables["recovery"]),
         "robustness": findings.robustness(tables["sensitivity"], labels, trusted),
         "selection": findings.selection(tables["sensitivity"], tables["incidence"], labels),

@@ -126,5 +126,12 @@ def held_out_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
+def missing_predictors_table(table: pd.DataFrame, _: Labels) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"Outcome": OUTCOMES[against].capitalize(), "Model": model_label(model)} | _by_metric(rows)
+        for (against, model), rows in table.groupby(["against", "model"], sort=False)
+    )
+
+
 def _by_metric(rows: pd.DataFrame) -> dict[str, str]:
     return {METRICS[row["metric"]]: estimate_cell(row) for _, row in rows.iterrows()}

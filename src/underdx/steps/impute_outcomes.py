@@ -16,5 +16,5 @@ def impute_outcomes(study: Study, given: Products) -> Made:
         "first_outcome": {1: outcomes.by_number[1]},
         "by_imputation": outcomes.by_number,
         "counterfactual": counts,
-        "notices": notices,
+        "notices": [*notices, *outcomes.notices],
     }

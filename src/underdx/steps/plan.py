@@ -65,9 +65,9 @@ def _fit_reference(study: Study) -> dict[str, Any]:
 _DERIVED = {"covariates": columns_used, "fit_reference": _fit_reference}
 _TIMING = ("interval_months", "intervals", "washout_months", "model.timing")
 _OUTCOME = ("reference", "imputation", "censoring", "seed")
-_TRAINING = (*_OUTCOME, "learner", "validate_by")
-_EVALUATION = (*_TRAINING, "subgroups", "existing_scores", "saved_models")
-_EVALUATION += ("calibration_groups", "decision_thresholds")
+_WIDENED = (*_OUTCOME, "predictors", "learner", "existing_scores", "saved_models")
+_TRAINING = (*_WIDENED, "validate_by")
+_EVALUATION = (*_TRAINING, "subgroups", "calibration_groups", "decision_thresholds")
 
 _EXACT = [
     Step(
@@ -128,7 +128,8 @@ _EXACT = [
         reads=("panel", "imputations", "refits"),
         makes=("outcomes", "by_imputation", "first_outcome"),
         notices="counterfactual",
-        settings=_OUTCOME,
+        settings=_WIDENED,
+        refits=True,
     ),
     Step(
         "compare_structures",
@@ -169,7 +170,7 @@ _EXACT = [
         "Fit the Naive, Blind and Imputed models in every imputation, and pool them.",
         reads=("panel", "imputations", "model", "by_imputation"),
         makes=("training",),
-        settings=(*_TRAINING, "predictors", "protected"),
+        settings=(*_TRAINING, "protected", "missing_values"),
         refits=True,
     ),
     Step(
@@ -196,12 +197,13 @@ _EXACT = [
 
 EXACT_TABLES = [name for step in _EXACT for name in step.tables]
 NOTICES = [f"notices_{step.notices}" for step in _EXACT if step.notices]
+SHARED = tuple(f"shared_{name}" for name in (*TABLES, "fit", "risk_models", "provenance"))
 
 _RELEASE = Step(
     "release_tables",
     "Write the results that may be shared, with small counts suppressed.",
     reads=("panel", "fit", "training", "provenance", *EXACT_TABLES, *NOTICES),
-    makes=tuple(f"shared_{name}" for name in (*TABLES, "fit", "risk_models", "provenance")),
+    makes=("risk_models", *SHARED),
     settings=(
         *("predictors", "protected", "subgroups", "reference", "threshold"),
         *("existing_scores", "saved_models", "validate_by"),
@@ -211,4 +213,3 @@ _RELEASE = Step(
 
 STEPS = {step.name: step for step in (*_EXACT, _RELEASE)}
 MAKERS = {name: step for step in STEPS.values() for name in step.writes}
-SHARED = _RELEASE.makes

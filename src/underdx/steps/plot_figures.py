@@ -12,5 +12,6 @@ def plot_figure(
     study: Study, given: Products, figure: str, by: str | None, paths: Iterable[StrPath]
 ) -> None:
     """From the released table, for everybody or for the levels of the attribute ``by``."""
-    with saved(paths, synthetic=given.get("shared_provenance")["synthetic"]) as sheet:
+    fit = given.get("shared_fit")
+    with saved(paths, synthetic=fit["synthetic"], trust=fit["trust"]) as sheet:
         draw_figure(sheet, figure, given.table(f"shared_{FIGURES[figure].table}"), study, by)

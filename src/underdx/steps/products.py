@@ -12,6 +12,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from underdx.config.saved_models import RISK_MODELS_VERSION
 from underdx.core.paths import PACKAGE
 from underdx.core.storage import StrPath, read_json, write_json
 
@@ -76,6 +77,7 @@ class File:
     writer: str | None = ""  # of a path and the value. The default is its `save`; None is a view.
     within: str = ""  # the product whose folder this shares
     shared: bool = False  # in results/<study>/, not results/private/<study>/
+    version: int = 1  # of plain JSON
 
     @property
     def modules(self) -> set[Path]:
@@ -102,12 +104,13 @@ FILES = {
         "outcomes_by_imputation", f"{_OUTCOMES}:load_first_outcome", None, within="by_imputation"
     ),
     "training": File(
-        "risk_models.json validation_models.json", "prediction.training:Training.load"
+        "trained_models.json validation_models.json", "prediction.training:Training.load"
     ),
     "resamples": File("bootstrap/{first}-{last}.json", "prediction.resamples:load_blocks"),
     "truth": File("truth.parquet", "prediction.evaluation:read_truth"),
     "shared_fit": File("fit.json", shared=True),
-    "shared_risk_models": File("risk_models.json", shared=True),
+    "risk_models": File("risk_models.json", version=RISK_MODELS_VERSION),  # with the verdict
+    "shared_risk_models": File("risk_models.json", shared=True, version=RISK_MODELS_VERSION),
     "shared_provenance": File("provenance.json", shared=True),
 }
 
@@ -145,7 +148,7 @@ class Stored(Products):
             return self._values[name]
         file, paths = self._locate(name)
         if not file.reader:
-            return read_json(paths[0], name.removeprefix("shared_"))
+            return read_json(paths[0], name.removeprefix("shared_"), file.version)
         return _function(file.reader)(*paths)
 
     def put(self, made: Made) -> None:
@@ -158,7 +161,7 @@ class Stored(Products):
             elif file.reader:
                 value.save(*paths)
             else:
-                write_json(paths[0], name.removeprefix("shared_"), value)
+                write_json(paths[0], name.removeprefix("shared_"), value, file.version)
 
     def _locate(self, name: str) -> tuple[File, Sequence[str]]:
         file = file_of(name)

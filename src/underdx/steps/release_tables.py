@@ -1,5 +1,6 @@
 from underdx.config.settings import Study
 from underdx.core.errors import InputError
+from underdx.regression.formulas import variables
 from underdx.reporting.disclosure.release import release, release_provenance
 from underdx.reporting.tables import tidied
 from underdx.steps.plan import EXACT_TABLES, NOTICES
@@ -18,10 +19,12 @@ def release_tables(study: Study, given: Products) -> Made:
     released = release(exact, models, notices, given.panel, as_fitted, study["threshold"])
     provenance = release_provenance(given.provenance)
     source = {"synthetic": provenance["synthetic"]}
+    known = source | released.evidence(variables(study["predictors"]))
     return {
         **{f"shared_{name}": tidied(table, **source) for name, table in released.tables.items()},
         "baseline": tidied(released.exact_baseline, **source),
         "shared_fit": released.fit(fit) | source,
-        "shared_risk_models": released.risk_models | source,
+        "risk_models": known | models,
+        "shared_risk_models": known | released.risk_models,
         "shared_provenance": provenance,
     }

@@ -71,6 +71,40 @@ def release_net_benefit(table: pd.DataFrame, sizes: pd.Series, threshold: int) -
     return table.assign(**{n: to_step(v, FINEST) for n, v in curves.items()}, rounded_to=threshold)
 
 
+def release_thresholds(table: pd.DataFrame, sizes: pd.Series, threshold: int) -> pd.DataFrame:
+    """From the rounded counts behind net benefit, so that it tells a reader no more than that."""
+    if threshold <= 1 or table.empty:
+        return table
+    people, cases = table["group"].map(sizes).astype(float), table["group_cases"]
+    treated = table["flagged"] * people
+    flagged, found = rounded(treated, threshold), rounded(table["sensitivity"] * cases, threshold)
+    right = rounded(table["ppv"] * treated, threshold)
+    # A count that rounds to the threshold itself may be a small one.
+    right = right.where(np.minimum(right, flagged - right) > threshold)
+    points, naive = (
+        [table[key] for key in ("group", "against", "threshold")],
+        table["model"] == "naive",
+    )
+
+    def more(counts: pd.Series) -> pd.Series:
+        return counts - counts.where(naive).groupby(points).transform("first")
+
+    columns = {}
+    for name, (count, total) in {
+        "flagged": (flagged, people),
+        "sensitivity": (found, cases),
+        "ppv": (right, treated),
+        "more_cases": (more(found), people),
+        "more_non_cases": (more(flagged - found), people),
+    }.items():
+        for end, side in (("", 0), ("_lower", -1), ("_upper", 1)):
+            # An interval is widened to the next step, so that rounding never closes it.
+            steps = np.floor((table[name + end] - table[name]).abs() * total / threshold) + 1
+            value = (count + side * steps * threshold) / rounded(total, threshold)
+            columns[name + end] = to_step(value.clip(-name.startswith("more"), 1), 10 * FINEST)
+    return table.assign(**columns, rounded_to=threshold)
+
+
 def release_calibration(
     table: pd.DataFrame, tied_models: Collection[str], threshold: int
 ) -> pd.DataFrame:

@@ -308,6 +308,41 @@ TABLES = {
             by_subgroup=True,
         ),
     ),
+    "thresholds": Table(
+        "summarise_bootstrap",
+        labels=(*_CURVE, "threshold"),
+        shaped=tuple(
+            measure + end
+            for measure in ("flagged", "sensitivity", "ppv", "more_cases", "more_non_cases")
+            for end in ("", "_lower", "_upper")
+        ),
+        curve=True,
+        section="Validation",
+        heading="Who is flagged",
+        text="A model treats groups alike if it finds the same share of each one's cases, which "
+        "is its sensitivity. Finding more of them usually lowers the positive predictive value.",
+        figure=Figure(
+            "thresholds",
+            "thresholds",
+            "plot_decision_curves",
+            "Share flagged, sensitivity and positive predictive value.",
+            by_subgroup=True,
+        ),
+    ),
+    "missing_predictors": Table(
+        "summarise_bootstrap",
+        labels=("model", "against", "metric"),
+        counts=("people", "diagnosed"),
+        estimates=(bounded("estimate", finest=0.01),),
+        section="Validation",
+        heading="People who lack a predictor",
+        caption="Performance in the people who lack a predictor (95% interval).",
+        notes=(
+            "They are scored as `underdx predict --missing impute` would score them, from their "
+            "other predictors alone. Not corrected for optimism.",
+        ),
+        layout="validation_tables:missing_predictors_table",
+    ),
     "sample_size": Table(
         "summarise_bootstrap",
         labels=("model", "parameters", "enough"),

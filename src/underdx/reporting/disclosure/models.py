@@ -14,12 +14,10 @@ import numpy as np
 import pandas as pd
 
 from underdx.config.saved_models import read_risk_models
+from underdx.core.limits import FEW_RISKS
 from underdx.regression.design import Design
 from underdx.reporting.disclosure.counts import few
 from underdx.reporting.disclosure.levels import Levels
-
-# A cell is two unknowns, its cases and non-cases. A group's counts and metrics are ten equations.
-FEW_RISKS = 5
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,22 @@ class Release:
     def warnings(self) -> list[str]:
         return [notice.sentence() for notice in self.notices]
 
+    def evidence(self, predictors: Sequence[str]) -> dict[str, Any]:
+        """What risk_models.json says of how far its risks can be trusted."""
+        trust, rows = judge(self.notices, self.tables), self.tables["missing_predictors"]
+        found: dict[str, Any] = {"trust": trust.level, "trust_reasons": trust.reasons}
+        rows = rows.query("model == 'imputed' and against == 'imputed'").dropna(subset="estimate")
+        if not rows.empty:
+            counts = self.tables["missing_values"].set_index("variable")["missing"]
+            values = rows.set_index("metric")[["estimate", "lower", "upper"]]
+            found["missing_validation"] = {
+                "predictors": [
+                    name for name in counts.index[counts.fillna(0) > 0] if name in predictors
+                ],
+                **{metric: row.dropna().tolist() for metric, row in values.iterrows()},
+            }
+        return found
+
     def fit(self, exact: Mapping[str, Any]) -> dict[str, Any]:
         """The content of fit.json."""
         return {
@@ -76,7 +92,7 @@ def release(
     if threshold > 1:
         tables = {name: _columns(table, TABLES[name], levels) for name, table in tables.items()}
 
-    models = release_risk_models(risk_models, panel.covariates, rare["predictors"], threshold)
+    models = release_risk_models(risk_models, panel, rare["predictors"], threshold)
     withheld = _what_is_withheld(levels, cells, rare, models)
     every_level = Levels.decide(panel.covariates, panel.diagnosed, subgroups, 0)
     baseline = _describe_cohort(exact, panel, every_level)["baseline"]
@@ -155,7 +171,7 @@ def _shaped(
     """The tables whose rows are not whole groups: cells, points of a curve and coefficients."""
     threshold, sizes = levels.threshold, levels.table.set_index("group")["people"]
     tied = [name for name, model in cells.items() if model.tied]
-    grid, check = tables["sensitivity"], tables["recovery"]
+    grid, check, lacking = tables["sensitivity"], tables["recovery"], tables["missing_predictors"]
     found = {}
     if "exclusions" in tables:
         found["exclusions"] = cohort.release_exclusions(tables["exclusions"], levels)
@@ -163,6 +179,10 @@ def _shaped(
         "goodness_of_fit": cohort.release_goodness_of_fit(tables["goodness_of_fit"], levels),
         "prevalence": curves.release_prevalence(tables["prevalence"], threshold),
         "net_benefit": curves.release_net_benefit(tables["net_benefit"], sizes, threshold),
+        "thresholds": curves.release_thresholds(tables["thresholds"], sizes, threshold),
+        "missing_predictors": blanked(
+            lacking, lacking["smallest_cell"] < threshold, ["estimate", "lower", "upper"]
+        ).drop(columns="smallest_cell"),
         "calibration": curves.release_calibration(tables["calibration"], tied, threshold),
         "smooth_calibration": curves.release_smooth(tables["smooth_calibration"], threshold),
         "information": terms.release_parameters(tables["information"], rare),

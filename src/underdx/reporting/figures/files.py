@@ -19,17 +19,26 @@ from underdx.reporting import style
 from underdx.reporting.figures.sheet import Sheet
 
 DPI = 300
+# A figure gets pasted far from its report, so it carries these itself.
+SYNTHETIC = "SYNTHETIC DATA: not a clinical finding"
+DOUBTS = {
+    "low": "DO NOT RELY ON THIS FINDING: the model fails a check. See the report.",
+    "moderate": "Treat this finding with caution. See the report.",
+}
 _UNUSED_TABLES = ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]  # `kern` spaces the letters
 
 
 @contextmanager
-def saved(paths: Iterable[StrPath], *, synthetic: bool) -> Iterator[Sheet]:
+def saved(paths: Iterable[StrPath], *, synthetic: bool, trust: str = "high") -> Iterator[Sheet]:
     """A sheet to draw on, which is then written to each path, as its suffix says: .png or .pdf."""
     with style.applied(_latin_font()):
         canvas = FigureCanvasAgg(Figure(dpi=DPI))
         yield Sheet(canvas.figure)
-        _lay_out(canvas.figure, synthetic)
+        doubt = [DOUBTS[trust]] if trust in DOUBTS else []
+        marks = [*doubt, *[SYNTHETIC] * synthetic]
+        _lay_out(canvas.figure, marks)
         about = {"Title": "Synthetic data"} if synthetic else {}
+        about |= {"Subject": doubt[0]} if doubt else {}
         for path in paths:
             with atomic(path) as partial:
                 if partial.suffix == ".pdf":
@@ -38,13 +47,13 @@ def saved(paths: Iterable[StrPath], *, synthetic: bool) -> Iterator[Sheet]:
                     _write_png(canvas, partial, about)
 
 
-def _lay_out(figure: Figure, synthetic: bool) -> None:
+def _lay_out(figure: Figure, marks: list[str]) -> None:
     """Once for both formats, as it costs more than drawing."""
-    strip = 0.18 / figure.get_figheight() if synthetic else 0
-    below = (0, 0, 1, 1 - strip)
-    if synthetic:
-        mark = "SYNTHETIC DATA: not a clinical finding"
-        figure.text(0.995, 1 - strip / 2, mark, ha="right", va="center", c=style.VERMILION, size=7)
+    strip = 0.18 / figure.get_figheight()
+    below = (0, 0, 1, 1 - strip * len(marks))
+    for line, mark in enumerate(marks):
+        height = 1 - strip * (line + 0.5)
+        figure.text(0.995, height, mark, ha="right", va="center", c=style.VERMILION, size=7)
     engine: Any = figure.get_layout_engine()
     engine.set(rect=below)
     engine.execute(figure)
