@@ -1,7 +1,10 @@
+import json
+import pickle
 import warnings
 
 import numpy as np
 import pytest
+from sklearn.tree import DecisionTreeClassifier
 
 import underdx
 from underdx.simulation.example import example_frames
@@ -85,3 +88,16 @@ def test_version_1_settings_give_the_numbers_of_the_first_release(settings, rele
     model, imputed = analysis.model, analysis.impute()["p_counterfactual"].sum()
     found = model.log_likelihood, model.parameters()["progression"], imputed
     assert found == pytest.approx(released, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::underdx.DiagnosticWarning")
+def test_a_report_names_the_callers_classifier_and_withholds_its_models(tmp_path, analysis):
+    grid = {"test_sensitivity": [1], "progression_ratio": [1]}
+    changes = {"learner": DecisionTreeClassifier(max_depth=2), "bootstraps": 0}
+    changes["sensitivity_analysis"] = analysis.study["sensitivity_analysis"] | grid
+    analysis = pickle.loads(pickle.dumps(analysis))
+    analysis.study.update(changes)
+    assert "DecisionTreeClassifier models" in analysis.report(tmp_path).read_text()
+    assert "cannot be saved" in json.loads((tmp_path / "risk_models.json").read_text())["withheld"]
+    with pytest.raises(underdx.InputError, match="cannot be written"):
+        analysis.report(tmp_path / "report.html")

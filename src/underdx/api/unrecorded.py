@@ -19,7 +19,7 @@ def recovered_settings(run: Products, public: Path) -> Study:
     """All but the labels, and what only the cohort needed. The model is the one that was chosen."""
     if lacking := [name for name in ("report.html", "fit.json") if not (public / name).exists()]:
         raise InputError(
-            f"{public / lacking[0]} is missing, and only it records some of this run's settings. "
+            f"{public / lacking[0]} is missing. The run did not finish, or the file was moved. "
             "Put it back, or run the workflow there again."
         )
     page = unescape((public / "report.html").read_text(encoding="utf-8"))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from underdx.config.settings import Study
 from underdx.records.model import DAYS_PER_MONTH
 
 # Follow-up that ends this close to the horizon reaches it, so that 1,825 days are five years.
@@ -27,7 +26,7 @@ class Timing:
     exact: bool = False  # `model.timing`: follow-up counts to the day, not in whole intervals
 
     @classmethod
-    def of(cls, study: Mapping[str, Any]) -> Timing:
+    def of(cls, study: Study) -> Timing:
         exact = study["model"]["timing"] == "exact"
         return cls(study["interval_months"], study["intervals"], study["washout_months"], exact)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from os import PathLike
@@ -13,6 +12,7 @@ import pandas as pd
 
 from underdx.cohort.panel import Panel
 from underdx.cohort.visits import NEGATIVE
+from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.seeds import stream
 from underdx.core.storage import StrPath, read_json, write_json
@@ -48,7 +48,7 @@ class Inviter:
         return f"<Inviter, from the {uses} of {self.model.people:,} people>"
 
     @classmethod
-    def of(cls, model: FittedModel, panel: Panel, study: Mapping[str, Any]) -> Inviter:
+    def of(cls, model: FittedModel, panel: Panel, study: Study) -> Inviter:
         """One that has yet to learn from any values."""
         about = {}
         for name, column in panel.covariates.items():

@@ -213,7 +213,7 @@ def _check(recovery: pd.DataFrame) -> list[str]:
 
 def _risk_models(study: Study, ran: pd.Series) -> list[str]:
     """``ran`` is the row of methods.csv."""
-    learner, tuning = _LEARNERS[ran["learner"]]
+    learner, tuning = _LEARNERS.get(ran["learner"], (f"{ran['learner']} models", ""))
     protected = _named(study, study["protected"])
     blind = f"the same without {protected}" if protected else "the same, as nothing was protected"
     sentences = [

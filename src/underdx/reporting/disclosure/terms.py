@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from underdx.config.settings import Study
 from underdx.config.study import MODEL_FORMULAS
 from underdx.regression.design import Design
 from underdx.reporting.disclosure.counts import blanked
@@ -32,7 +32,7 @@ class RareTerms:
 
 
 def rare_terms(
-    study: Mapping[str, Any], covariates: pd.DataFrame, levels: Levels, models: Iterable[Cells]
+    study: Study, covariates: pd.DataFrame, levels: Levels, models: Iterable[Cells]
 ) -> dict[str, RareTerms]:
     """By formula: ``predictors``, and the keys of the study's ``model``.
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from underdx.cohort.subgroups import level_label
+from underdx.config.settings import Study
 from underdx.hmm.person import Person
 from underdx.reporting import style
 from underdx.reporting.figures.sheet import Sheet
@@ -27,7 +28,7 @@ _ENDINGS = {
 }
 
 
-def draw_person(sheet: Sheet, person: Person, study: Mapping[str, Any]) -> None:
+def draw_person(sheet: Sheet, person: Person, study: Study) -> None:
     (panel,) = sheet.grid(1, 1, height=5.0)
     for height, heading in (
         (TESTS + 0.27, "1. The tests in the record"),

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from underdx.config.settings import Study
 from underdx.reporting.figures.calibration import draw_calibration
 from underdx.reporting.figures.decision_curves import draw_decision_curves
 from underdx.reporting.figures.prevalence import draw_prevalence
@@ -13,7 +14,7 @@ from underdx.reporting.paper.wording import groups_shown
 
 
 def draw_study_figure(
-    sheet: Sheet, output: Mapping[str, Any], table: pd.DataFrame, study: Mapping[str, Any]
+    sheet: Sheet, output: Mapping[str, Any], table: pd.DataFrame, study: Study
 ) -> None:
     draw = {
         "prevalence": draw_prevalence,

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from underdx.config.settings import Study
 from underdx.reporting import manuscript
 from underdx.reporting.labels import CIRCULAR, METRICS, NO_GROUPS, group_label, model_label
 from underdx.reporting.paper.wording import SLOPE_NOTE, groups_shown
 from underdx.reporting.tables import PaperTable
 from underdx.reporting.validation_tables import coefficient_table, performance_table
-
-Study = Mapping[str, Any]
 
 MODELS = ("naive", "blind", "imputed")
 ONSET_BLOCKS = ("onset", "baseline")

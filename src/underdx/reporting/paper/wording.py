@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.config.settings import Study
 from underdx.reporting.labels import groups_of
 
 MODELS = ("naive", "blind", "imputed", "ideal")
@@ -26,9 +27,7 @@ PARAMETERS = {
 SLOPE_NOTE = "The paper's calibration slope corresponds to the slope through the origin."
 
 
-def groups_shown(
-    output: Mapping[str, Any], table: pd.DataFrame, study: Mapping[str, Any]
-) -> list[str]:
+def groups_shown(output: Mapping[str, Any], table: pd.DataFrame, study: Study) -> list[str]:
     """The table's groups that belong to the attributes in the output's ``by``."""
     groups = []
     for name in output.get("by", [EVERYBODY]):
