@@ -32,21 +32,25 @@ def study(number: int, options: argparse.Namespace) -> pd.DataFrame:
     # It is missing at random: more often in the rarely tested, and at low values of x.
     chance = expit(logit(options.missing) + 0.5 * (people["a"] - 0.7) - 0.4 * people["x"])
     absent = stream(number, "absent").random(len(people)) < chance
-    tables = underdx.fit(
-        people.assign(marker=people["marker"].mask(absent)),
-        events,
-        seed=number,
-        onset=options.onset,
-        testing="a",
-        hazard="weibull",
-        starts=1,
-        reference={"a": 0},
-        predictors=" + ".join(TERMS),
-        subgroups=["a"],
-        washout_months=0,
-        bootstraps=options.resamples,
-        missing={"imputations": options.imputations} if options.imputations else {},
-    ).validate().tables
+    tables = (
+        underdx.fit(
+            people.assign(marker=people["marker"].mask(absent)),
+            events,
+            seed=number,
+            onset=options.onset,
+            testing="a",
+            hazard="weibull",
+            starts=1,
+            reference={"a": 0},
+            predictors=" + ".join(TERMS),
+            subgroups=["a"],
+            washout_months=0,
+            bootstraps=options.resamples,
+            missing={"imputations": options.imputations} if options.imputations else {},
+        )
+        .validate()
+        .tables
+    )
     slope = tables["coefficients"].query("term == 'marker' and model == 'imputed'")
     incidence = tables["incidence"].set_index("group").loc[["all", "a=1"]]
     ends = ["estimate", "lower", "upper"]

@@ -1,6 +1,7 @@
 """`structure: auto`, the check that hides tests and exact timing, against simulated truth."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,11 +11,16 @@ import underdx
 from underdx.cohort.hiding import go_on_after_diagnosis, with_tests_hidden
 from underdx.config.run import resolve
 from underdx.config.study import resolve_study
-from underdx.hmm.auto.averaging import tilted
+from underdx.hmm.auto import averaging
 from underdx.hmm.auto.rehearsal import Rehearsal
+from underdx.hmm.auto.samples import evenly
+from underdx.hmm.auto.search import Candidate
 from underdx.hmm.continuation import with_later_tests
-from underdx.hmm.fitting import Refitter
+from underdx.hmm.diagnostics.identification import fit_notices
+from underdx.hmm.diagnostics.information import covariance_of
+from underdx.hmm.fitting import Refitter, fit
 from underdx.hmm.model import FittedModel
+from underdx.hmm.problem import Problem
 from underdx.hmm.specification import Specification
 from underdx.hmm.timeline import Grid
 from underdx.reporting.model_methods import model_sentences
@@ -69,13 +75,13 @@ def test_a_fixed_model_misfits_a_schedule_and_names_auto(scheduled):
 
 def test_the_average_is_that_of_the_structures_table_and_is_told_in_words(scheduled):
     analysis = scheduled[0]
-    table, fit, outcomes = analysis.structures(), analysis.model.summary(), analysis.impute()
+    table, summary, outcomes = analysis.structures(), analysis.model.summary(), analysis.impute()
     mean = np.average(outcomes["p_counterfactual"], weights=outcomes["weight"])
     assert table["weight"] @ table["corrected"] == pytest.approx(mean)
-    assert "the time since the last test" in choice_summary(fit, table)[0]
-    verdicts = dict(evidence_table(fit).to_numpy())
+    assert "the time since the last test" in choice_summary(summary, table)[0]
+    verdicts = dict(evidence_table(summary).to_numpy())
     assert verdicts["2 classes of attenders"] == "Very strong evidence for"
-    text = " ".join(model_sentences(fit, ["early", "late"]))
+    text = " ".join(model_sentences(summary, ["early", "late"]))
     assert f"{analysis.model.specification.classes} unobserved classes" in text
 
 
@@ -187,23 +193,77 @@ def test_drawn_tests_after_a_diagnosis_are_like_the_real_ones(scheduled):
 
 
 def test_there_is_no_rehearsal_if_the_records_stop_at_the_diagnosis(scheduled):
-    panel = scheduled[0].cohort.panel
+    panel, model = scheduled[0].cohort.panel, scheduled[0].model
     cut = replace(panel, visits=panel.visits.keeping(panel.visits.until_diagnosis() >= 0))
     assert go_on_after_diagnosis(panel)
-    assert Rehearsal.of(cut, {"a": 0}) is None
-    rehearsal = Rehearsal.of(panel, {"a": 0})
-    assert rehearsal.shrinkage(-0.2) == rehearsal.shrinkage(rehearsal.error) == (1, 0)
-    assert 0 < rehearsal.shrinkage(0.2)[0] < 1
+    fitted = Candidate(Problem.rebuild(panel, model.structure), model.theta, 0)
+    assert Rehearsal.of(cut, np.ones(len(cut)), fitted, np.random.default_rng(0)) is None
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_tilted_weights_minimise_what_they_claim_to(seed):
-    rng = np.random.default_rng(seed)
-    shares, errors = rng.dirichlet(np.ones(5)), rng.normal(0.03, 0.05, 5)
+def test_a_shortfall_is_made_up_only_where_wavering_results_can_explain_it():
+    rehearsal = Rehearsal(None, None, None, truth=100, found=60, error=1e-6)
 
-    def loss(weights):
-        return weights @ np.log(weights / shares) + (weights @ errors / 0.02) ** 2 / 2
+    def corrected_over_truth(before, wavering):
+        return 0.6 + rehearsal.factor(before - 1, wavering)[0] * (before - 0.6)
 
-    best = tilted(shares, errors, 0.02)
-    rivals = best * np.exp(rng.normal(0, 0.1, (200, 5)))
-    assert all(loss(best) < loss(rival / rival.sum()) for rival in rivals)
+    assert corrected_over_truth(1.2, 0) == pytest.approx(1)
+    assert corrected_over_truth(0.9, 1) == pytest.approx(1)
+    assert corrected_over_truth(0.9, 0) == pytest.approx(0.9)
+    assert corrected_over_truth(0.65, 1) == pytest.approx(0.65)
+    assert replace(rehearsal, error=0.05).factor(0.04, 1) == (1, pytest.approx(0.05 / 0.44))
+
+
+def test_treatment_after_a_diagnosis_does_not_inflate_the_correction(scheduled):
+    _, truth, (people, events) = scheduled
+    events = events.sort_values(["id", "time"], ignore_index=True)
+    positive = events["result"] != "negative"
+    treated = positive.groupby(events["id"]).cumsum() > positive
+    events.loc[treated & (events["id"] % 2 == 0), "result"] = "negative"
+    analysis = underdx.fit(people, events, **STUDY, structure="auto")
+    assert analysis.model.rehearsal > 1.1
+    assert corrected(analysis) == pytest.approx(truth, rel=0.08)
+
+
+@pytest.fixture(scope="module")
+def quick():
+    records = simulated(World(after_diagnosis=True), 2500)[0]
+    panel = underdx.fit(*records, **STUDY, **EXACT).cohort.panel
+    settings = {"onset": "x + a", "testing": "a", "structure": "auto", "prompted": True}
+    settings |= {"onset_stage": 1, "choose": ["tied", "sensitivity"]}
+    return partial(fit, panel, Specification.from_settings(settings), reference={"a": 0}), panel
+
+
+def test_weights_of_one_and_threads_change_nothing_and_the_seed_moves_the_rehearsal(quick):
+    fitted, panel = quick
+    model = fitted()
+    assert model.shrinkage_error > 0
+    for same in (fitted(weights=np.ones(len(panel))), fitted(threads=2)):
+        assert (same.rehearsal, same.theta.tolist()) == (model.rehearsal, model.theta.tolist())
+    assert fitted(seed=2).rehearsal != model.rehearsal
+
+
+def test_a_leading_structure_whose_final_fit_fails_is_named(quick, monkeypatch):
+    fitted, panel = quick
+    leading, maximise = fitted().specification, averaging.maximise
+
+    def failing(problem, *rest):
+        if problem.structure.specification == leading:
+            raise underdx.FitError("It did not converge.")
+        return maximise(problem, *rest)
+
+    monkeypatch.setattr(averaging, "maximise", failing)
+    model = fitted()
+    assert model.specification != leading
+    problem = Problem.rebuild(panel, model.structure)
+    notices = fit_notices(model, problem, covariance_of(model, problem))
+    assert any("did not converge in their final fit" in notice.text for notice in notices)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_even_sample_keeps_each_stratums_weight_and_its_tests(scheduled, seed):
+    panel, rng = scheduled[0].cohort.panel, np.random.default_rng(seed)
+    weights, strata = rng.uniform(0, 2, len(panel)), [panel.diagnosed, ~panel.diagnosed]
+    shares, tests = evenly(panel, weights, strata, 300, rng), (panel.results == 0).sum(axis=1)
+    assert np.count_nonzero(shares) <= 600
+    assert_allclose(np.array(strata) @ shares, np.array(strata) @ weights)
+    assert shares @ tests == pytest.approx(weights @ tests, rel=0.02)

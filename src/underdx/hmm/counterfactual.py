@@ -88,7 +88,7 @@ class Imputer:
             probability, clipped = np.minimum(total, 1), np.zeros(len(panel), dtype=bool)
         else:
             probability, clipped = rescaled(retested, diagnosed, weights * self.differs)
-        probability *= (model or self.model).shrinkage
+        probability = np.minimum(probability * (model or self.model).shrinkage, 1)
         probability[diagnosed] = 1
         outcome = (rng.random(len(panel)) < probability).astype(np.int8)
         mass = probability

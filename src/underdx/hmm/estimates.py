@@ -17,7 +17,7 @@ NEGLIGIBLE = 1e-5
 RUNAWAY = 10.0
 LEAST_WEIBULL_SHAPE = 1e-3
 # The blocks whose chance is that of a step, and is reported for an interval.
-_IN_A_STEP = ("testing", "progression", "regression", "prompted_early", "death", "access_")
+IN_A_STEP = ("testing", "progression", "regression", "prompted_early", "death", "access_")
 # Dozens of shrunken effects that are only there to be adjusted for. The model's file holds them.
 SCHEDULE = ("testing_over_time", "testing_since_last", "last_visit")
 # The blocks whose levels are ratios, as slopes are.
@@ -81,7 +81,7 @@ def estimates(structure: Structure, theta: np.ndarray) -> list[Estimate]:
     rows = []
     for index, parameter in enumerate(structure.parameters):
         name, block, boundary = parameter.name, parameter.block, bool(edge[index])
-        steps = structure.grid.per_interval if block.startswith(_IN_A_STEP) else 1
+        steps = structure.grid.per_interval if block.startswith(IN_A_STEP) else 1
         if block in SCHEDULE:
             continue
         if parameter.feature or block in _LOG_RATIOS:

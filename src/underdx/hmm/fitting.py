@@ -62,7 +62,7 @@ def fit(
     if specification.structure == "auto":
         from underdx.hmm.auto.averaging import choose
 
-        return choose(panel, specification, weights, threads, reference, groups, seed)
+        return choose(panel, specification, weights, threads, groups, seed)
     problem = Problem.build(panel, specification).weighted(weights)
     problem.check_events()
     return maximise(problem, threads)
@@ -107,7 +107,7 @@ class Refitter:
         digest = hashlib.sha256(np.asarray(weights, dtype="<f8").tobytes()).digest()
         rng = np.random.default_rng(int.from_bytes(digest[:8], "little"))
         drawn = members[rng.choice(len(members), p=[member.weight for member in members])]
-        return drawn, float(np.clip(rng.normal(model.shrinkage, model.shrinkage_error), 0, 1))
+        return drawn, max(float(rng.normal(model.shrinkage, model.shrinkage_error)), 0)
 
     def _refit(self, model: FittedModel, weights: np.ndarray | None) -> FittedModel:
         if model.specification not in self._problems:

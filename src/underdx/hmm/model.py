@@ -63,7 +63,7 @@ class FittedModel:
     weight: float = 1.0  # in an `Average`
     support: float = 0.0  # twice the log of its Bayes factor against the best-fitting structure
     rehearsal: float | None = None  # truth over corrected, with the reference group's tests hidden
-    # The share of imputed diagnoses that is kept, if the rehearsal imputed too many, and its SE.
+    # What multiplies each imputed chance, if the rehearsal imputed too many or too few, and its SE.
     shrinkage: float = 1.0
     shrinkage_error: float = 0.0
 

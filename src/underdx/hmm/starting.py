@@ -7,7 +7,10 @@ import numpy as np
 from scipy.special import logit
 
 from underdx.core.seeds import stream
+from underdx.hmm.estimates import IN_A_STEP, over_steps
 from underdx.hmm.problem import Problem
+from underdx.hmm.structure import Structure
+from underdx.hmm.timeline import Grid
 
 # Classes that start alike never part.
 _CLASS_SHIFTS = (1.5, -1.5, 2.5, -2.5)
@@ -51,6 +54,32 @@ def starting_point(problem: Problem, number: int = 0) -> np.ndarray:
         elif not (parameter.feature or parameter.name == "weibull_shape"):
             start[index] = levels.get(parameter.block, start[index])
     return start
+
+
+def on_grid(structure: Structure, theta: np.ndarray, grid: Grid) -> dict[str, float]:
+    """Roughly the same model in steps of another length, as a start for `near`."""
+    own, named = structure.grid, {}
+    longer = own.per_interval / grid.per_interval
+    # For each new bin, the old one that holds its middle.
+    times, gaps = np.arange(grid.steps) + 0.5, np.arange(len(grid.gap_bins))
+    old_gaps = np.clip(np.round(gaps * longer), gaps > 0, len(own.gap_bins) - 1).astype(int)
+    bins = {
+        "testing_over_time": (grid.time_bins, own.time_bins[(times * longer).astype(int)]),
+        "testing_since_last": (grid.gap_bins, own.gap_bins[old_gaps]),
+    }
+    for parameter, value in zip(structure.parameters, theta, strict=True):
+        name, block = parameter.name, parameter.block
+        if block in bins:
+            number, _, column = name.removeprefix(f"{block}_").partition("_")
+            new, old = bins[block]
+            suffix = f"_{column}" * bool(column)
+            named |= {f"{block}_{b}{suffix}": value for b in new[old == int(number)]}
+        elif block == "baseline":
+            named[name] = value + np.log(longer) * (name != "weibull_shape")
+        else:
+            in_a_step = block.startswith(IN_A_STEP) and not parameter.feature
+            named[name] = over_steps(value, longer if in_a_step else 1)
+    return named
 
 
 def near(problem: Problem, known: Mapping[str, float]) -> np.ndarray:

@@ -28,8 +28,11 @@ class Grid:
     gap_unit: int = 1  # steps
 
     @classmethod
-    def suited_to(cls, panel: Panel, specification: Specification) -> Grid:
-        """Steps so short that two tests seldom share one, whatever the interval."""
+    def suited_to(cls, panel: Panel, specification: Specification, coarse: bool = False) -> Grid:
+        """Steps so short that two tests seldom share one, whatever the interval.
+
+        A ``coarse`` grid has about the fewest steps that will do.
+        """
         visits = panel.visits
         if specification.timing != "exact" or visits is None:
             return cls(panel.intervals)
@@ -46,6 +49,8 @@ class Grid:
                 n for n, w in widths.items() if _once_a_step(day, w) or _windowed(person, day, w)
             )
             per_interval = next(coarser, wanted)
+        if coarse:
+            per_interval = min(per_interval, max(round(FEWEST_STEPS / panel.intervals), 1))
         unit = np.clip(np.round(usual * per_interval / panel.width), 1, MOST_GAP_UNIT)
         return cls(panel.intervals, per_interval, int(unit))
 

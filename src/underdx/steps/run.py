@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
+from threadpoolctl import threadpool_limits
+
 from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.notices import Notice
@@ -40,7 +42,9 @@ class Run(Products):
                     "This run is too old to record all its settings, so its shareable outputs "
                     "cannot be made anew. Change the config, and run the workflow again."
                 )
-            made = perform(step.name, step.part_of(self.study), self, step.notices)
+            # As in the workflow. BLAS's own threads only spin, and would change the sums.
+            with threadpool_limits(1, "blas"):
+                made = perform(step.name, step.part_of(self.study), self, step.notices)
             self.values = made | self.values  # an earlier release's run keeps what it wrote
         return self.values[name]
 

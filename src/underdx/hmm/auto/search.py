@@ -11,8 +11,11 @@ from scipy.special import expit
 
 from underdx.cohort.panel import Panel
 from underdx.core.errors import FitError, InputError
+from underdx.core.seeds import stream
+from underdx.hmm.auto.samples import evenly
 from underdx.hmm.engines.compiled import CompiledEngine
 from underdx.hmm.model import Trial
+from underdx.hmm.outside import Outside
 from underdx.hmm.problem import Problem
 from underdx.hmm.specification import Specification
 from underdx.hmm.starting import near
@@ -20,7 +23,8 @@ from underdx.hmm.structure import Learnt, Structure
 from underdx.hmm.timeline import Grid, Timeline
 from underdx.regression.formulas import variables
 
-TOLERANCE = 0.02  # in log-likelihood: enough to compare structures
+# In log-likelihood: enough to compare models of disease, and patterns of testing.
+TOLERANCE, ROUGHLY = 0.05, 0.5
 # Each addition to the paper's model of disease starts as a third as likely as its absence.
 COST = np.log(3)
 _ADDITIONS = {
@@ -32,7 +36,6 @@ _ADDITIONS = {
     "entry_prevalence": None,
     "late_testing": "1",
 }
-_SWAYING = ("class_onset", "sensitivity", "false_positives", "tied", "prompted")
 MOST_GROUPS = 2  # attributes by which a schedule may differ
 MOST_CLASSES = 4
 # With fewer diagnoses than this, only the pattern of testing is chosen.
@@ -40,6 +43,9 @@ FEW_DIAGNOSES = 60
 FEW_DEATHS = 30  # after a diagnosis
 # Past these, a stage has come to stand for something else: frequent attendance, or frailty.
 LEAST_SENSITIVITY, DEATH_RATIOS = 0.5, (2 / 3, 30)
+# A lack of access stops at least this share of tests, and people regain it once at most on average.
+LEAST_MISSED = 0.6
+MOST_WELL = 2000  # undiagnosed people, inside the reference and outside, once testing is settled
 THIN = "too few diagnoses"
 
 Change = dict[str, Any]
@@ -81,12 +87,13 @@ class Search:
         panel: Panel,
         grid: Grid,
         specification: Specification,
-        weights: np.ndarray | None,
+        weights: np.ndarray,
         threads: int,
     ) -> None:
         self._panel, self._grid = panel, grid
         self._timeline = Timeline.of(panel, grid, specification.timing == "exact")
         self._learnt: Learnt = {}
+        self._tolerance = ROUGHLY
         self._given, self._weights, self._threads = specification, weights, threads
         self._fitted: dict[Specification, Candidate] = {}
         self.trials: dict[tuple[str, ...], Trial] = {}
@@ -98,7 +105,8 @@ class Search:
         self.by = self._by_groups(groups)
         for change in self._testing_changes(self.by):
             self._try(change)
-        self.plain = self.best
+        self._tolerance = TOLERANCE
+        self._keep_cases()
         self.pool = {self.best.specification: self.best}
         if self._panel.diagnosed.sum() < FEW_DIAGNOSES:
             self.trials["thin",] = Trial({}, False, None, THIN)
@@ -108,6 +116,19 @@ class Search:
             for change in self._disease_changes(again):
                 self._try(change)
         self._try_death()
+
+    def _keep_cases(self) -> None:
+        """Cases tell models of disease apart, so a weighted sample stands for everybody else."""
+        panel, everybody = self._panel, self._weights
+        outside = Outside.of(self._given.reference, panel.covariates).people(panel.covariates)
+        strata = (~panel.diagnosed & side for side in (outside, ~outside))
+        self._weights = evenly(panel, everybody, strata, MOST_WELL, stream(0, "search"))
+        self._weights += everybody * panel.diagnosed
+        fitted, self._fitted = self._fitted, {}
+        try:
+            self.best = self._fit(self.best.specification, self.best.named)
+        except Unusable:
+            self._weights, self._fitted = everybody, fitted
 
     def _start(self) -> Candidate:
         """A model under which no history is impossible, or failing that the one that was given."""
@@ -144,7 +165,10 @@ class Search:
             yield {"testing_since_last": formula}
             yield {"testing_over_time": formula}
         yield {"hazard": "spline"}
-        for classes in range(2, MOST_CLASSES + 1):
+        yield {"classes": 2}
+        if self._given.reference:
+            yield {"access": 2}
+        for classes in range(3, MOST_CLASSES + 1):
             if self.best.specification.classes == classes - 1:
                 yield {"classes": classes}
 
@@ -177,30 +201,29 @@ class Search:
             yield {"overstaging": False}
             yield from flipped("prompted", False, True)
 
-    def rivals(self) -> list[Candidate]:
-        """The likeliest structures with and without each part that sways the answer."""
-        ranked = sorted(self.pool.values(), key=lambda candidate: -candidate.score)
-        found: dict[tuple[str, Any], Candidate] = {}
-        for key in _SWAYING:
-            for candidate in ranked:
-                found.setdefault((key, getattr(candidate.specification, key)), candidate)
-        return list({c.specification: c for c in [*found.values(), self.plain]}.values())
-
-    def freed(self, candidate: Candidate) -> Structure:
-        """Its structure, with late testing free to differ between the groups."""
-        if candidate.specification.late_testing != "1":
-            return candidate.problem.structure
-        return self._learn(replace(candidate.specification, late_testing=self.by))[0]
-
     def _try(self, change: Change) -> None:
         wanted = replace(self.best.specification, **change)
         if self._open(change) != change or wanted == self.best.specification:
             return
         try:
             candidate = self._fit(wanted, self.best.named)
+            if "access" in change and candidate.score > self.best.score:
+                self._require_barrier(candidate)
             self._judge(change, candidate, self.best)
         except Unusable as reason:
             self.trials[_key(change)] = Trial(change, False, None, str(reason))
+
+    def _require_barrier(self, candidate: Candidate) -> None:
+        """Access must explain more than a schedule, or than a habit that everybody shares."""
+        names = "shut_out", "access_lost", "access_regained", "missed"
+        (shut, lost, regained, missed), returns = expit([candidate.named[n] for n in names]), 0.0
+        for _ in range(1, self._grid.steps):
+            returns, shut = returns + shut * regained, shut * (1 - regained) * (1 - lost) + lost
+        if missed < LEAST_MISSED or returns > 1:
+            raise Unusable("the spells without tests are too short or too slight")
+        habit = replace(candidate.specification, reference=())
+        if not habit.selective and self._fit(habit, self.best.named).evidence > candidate.evidence:
+            raise Unusable("the reference group has such spells without tests too")
 
     def _try_death(self) -> None:
         """Its evidence is over a model with the same deaths, whose chance ignores the stage."""
@@ -249,7 +272,7 @@ class Search:
             except InputError as error:
                 raise Unusable("it does not suit this cohort") from error
             engine = CompiledEngine(problem, self._threads)
-            top = engine.maximise(near(problem, known), bool(known), tolerance=TOLERANCE)
+            top = engine.maximise(near(problem, known), bool(known), tolerance=self._tolerance)
             if not top.converged:
                 raise Unusable("it did not converge")
             evidence = problem.prior.log_evidence(top.log_likelihood, engine.curvature(top.theta))

@@ -13,7 +13,7 @@ from underdx.hmm.baseline import first_step
 from underdx.hmm.engines.compiled import CompiledEngine
 from underdx.hmm.estimates import Estimate, estimates
 from underdx.hmm.layout import ONSET
-from underdx.hmm.model import FittedModel
+from underdx.hmm.model import Average, FittedModel
 from underdx.hmm.priors import unit_effects
 from underdx.hmm.problem import Problem
 from underdx.hmm.rates import HAZARD_CEILING
@@ -21,6 +21,7 @@ from underdx.hmm.wording import capitalised, parameter_words
 
 # A standard error of 1 in log odds makes a 95% interval span a factor of 50.
 WEAK = 1.0
+MUCH_SCALED = 1.25  # times the diagnoses that the model itself imputed
 # Starts that end further apart in log-likelihood than this disagree.
 DISAGREEMENT = 0.1
 # A constraint that costs more log-likelihood than this is at odds with the records, or flatly so.
@@ -61,6 +62,8 @@ def fit_notices(model: FittedModel, problem: Problem, covariance: np.ndarray) ->
         *_clipped_hazards(model, problem),
         *_mended_histories(model, problem),
         *_thin_data(model),
+        *_lost_structures(model),
+        *_scaled_up(model),
     ]
 
 
@@ -216,3 +219,23 @@ def _thin_data(model: FittedModel) -> list[Notice]:
         "otherwise. Read the sensitivity analysis."
     )
     return [Notice("thin", text)] * any(trial.note == THIN for trial in model.trials)
+
+
+def _lost_structures(model: FittedModel) -> list[Notice]:
+    if not (isinstance(model, Average) and model.lost):
+        return []
+    text = (
+        f"Structures with {model.lost:.0%} of the weight did not converge in their final fit, so "
+        "the outcome is an average over the rest. Raise `model.max_iterations`."
+    )
+    return [Notice("lost_structures", text, weight=CAUTION)]
+
+
+def _scaled_up(model: FittedModel) -> list[Notice]:
+    text = (
+        "The model imputed too few diagnoses when tests were hidden from the reference group, so "
+        f"each imputed chance was multiplied by {model.shrinkage:.1f}. That rests on the tests "
+        "after a diagnosis. If treatment turns those negative, it is too much: leave them out of "
+        "the events, and compare."
+    )
+    return [Notice("scaled_up", text)] * (model.shrinkage > MUCH_SCALED)

@@ -15,7 +15,7 @@ from underdx.hmm.structure import Structure
 
 TILE = 16  # sets of LANES people whose gradients are held at once
 # Partial sums cover the same people on any number of threads, so results do not depend on it.
-CHUNK, EXTENDED_CHUNK = 32 * TILE * LANES, 8 * TILE * LANES
+CHUNK, EXTENDED_CHUNK = 32 * TILE * LANES, 4 * TILE * LANES
 
 
 class Tables(NamedTuple):
