@@ -7,11 +7,20 @@ from typing import TYPE_CHECKING, Any
 from underdx.released import MovedModules
 
 if TYPE_CHECKING:
-    from underdx.api import Analysis, DiagnosticWarning, Validation, fit, load
+    from underdx.api import Analysis, DiagnosticWarning, Inviter, Validation, fit, load
     from underdx.core.errors import FitError, InputError
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "DiagnosticWarning", "FitError", "InputError", "Validation", "fit", "load"]
+__all__ = [
+    "Analysis",
+    "DiagnosticWarning",
+    "FitError",
+    "InputError",
+    "Inviter",
+    "Validation",
+    "fit",
+    "load",
+]
 
 sys.meta_path.append(MovedModules())
 

@@ -45,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             init(options.folder, options.omop)
         elif options.command == "predict":
             predict(options.models, options.people, options.output, options.id, options.missing)
+        elif options.command == "invite":
+            invite(options)
         elif options.command == "check" and not options.paper and check_quickly(others):
             return
         elif options.command:
@@ -182,6 +184,14 @@ def predict(
     print(predict_file(models, people, output, id_column, missing).sentence())
 
 
+def invite(options: argparse.Namespace) -> None:
+    from underdx.api.inviting import invite_to_file
+
+    files = options.model, options.people, options.events, options.output
+    results = options.directory / "results"
+    print(*invite_to_file(options.tests, results, options.study, *files), sep="\n")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="underdx", description="Correct risk models for underdiagnosis."
@@ -221,4 +231,17 @@ def _parser() -> argparse.ArgumentParser:
         default="blank",
         help="leave the risks of people who lack a predictor blank (default), or impute it",
     )
+    call = command("invite", "list the undiagnosed people whose test would most likely be positive")
+    call.add_argument("--tests", type=int, required=True, metavar="N", help="how many to invite")
+    call.add_argument("--study", metavar="NAME", help="if the run has several")
+    call.add_argument(
+        "--directory", type=Path, default=Path(), metavar="FOLDER", help="the folder of the run"
+    )
+    for name, purpose in (
+        ("people", "new people to choose from, in place of the study's"),
+        ("events", "their tests so far"),
+        ("model", "an inviter.json, in place of a run"),
+        ("output", ".csv or .parquet (default: results/private/<study>/invitations.csv)"),
+    ):
+        call.add_argument(f"--{name}", type=Path, metavar="FILE", help=purpose)
     return parser

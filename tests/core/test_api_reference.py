@@ -22,7 +22,7 @@ KEYS = load_schema("study")["properties"] | load_schema("model")["properties"]
 METHODS = inspect.getmembers(underdx.Analysis, inspect.isfunction)
 PUBLIC = [method for name, method in METHODS if not name.startswith("_")]
 PUBLIC += [underdx.fit, underdx.load, predict, FittedModel.save, FittedModel.load, fitting.fit]
-PUBLIC += [example_frames, read_table]
+PUBLIC += [example_frames, read_table, underdx.Inviter.invite, underdx.Inviter.load]
 
 
 def described(function):
@@ -52,12 +52,13 @@ def test_fit_has_a_keyword_for_each_config_key_with_its_choices_and_default():
         if (default := key.get("default")) not in (None, [], {}):
             shown = re.escape(str(default) if isinstance(default, bool) else json.dumps(default))
             assert re.search(rf"Default: `*{shown}`*[.,](?!\d)", words[name]), name
-        if name in ("missing", "sensitivity_analysis"):
+        if name in ("missing", "invitations", "sensitivity_analysis"):
             assert re.findall(r"``(\w+)``", words[name]) == list(key["properties"])
 
 
 def test_the_type_of_a_study_has_each_config_key_and_some_step_gets_each():
     added = {"name", "seed", "threshold", "covariates", "definition", "marked", "fit_reference"}
+    added |= {"reading"}
     assert Study.__annotations__.keys() - added == load_schema("study")["properties"].keys()
     used = {key.partition(".")[0] for step in STEPS.values() for key in step.settings}
     assert Study.__annotations__.keys() ^ used == {

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import underdx
-from underdx.cohort.censoring import Censoring
 from underdx.cohort.panel import ENDED, UNTESTED
-from underdx.cohort.subgroups import subgroups
 from underdx.core.paths import ROOT
 from underdx.hmm.counterfactual import Imputer
-from underdx.hmm.delay import MEASURES, course, delay
+from underdx.hmm.delay import course
 from underdx.hmm.diagnosis import added_chance, coupled_diagnosis
+from underdx.reporting.disclosure.action import release_delay
+from underdx.reporting.disclosure.levels import Levels
 from underdx.simulation.continuous import Population, World
 
 pytestmark = pytest.mark.filterwarnings("ignore::underdx.DiagnosticWarning")
@@ -21,14 +21,8 @@ STUDY = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "subgroups": [
 EXACT = {"timing": "exact", "steps_per_interval": 3, "washout_months": 0, "hazard": "weibull"}
 
 
-def delays(analysis, weight=1.0):
-    panel = analysis.cohort.panel
-    imputer = Imputer(analysis.model, panel, STUDY["reference"], "coupled")
-    groups, weight = (
-        subgroups(panel.covariates, ["a"]),
-        Censoring(panel, "a").weights().weight * weight,
-    )
-    return pd.DataFrame(delay(imputer, analysis.model, weight, groups).T, groups, MEASURES)
+def delays(analysis):
+    return analysis.delay(bootstraps=0).set_index("group")
 
 
 def test_delay_matches_the_truth_in_continuous_time():
@@ -91,3 +85,23 @@ def test_time_in_the_early_stage_agrees_with_msm(tmp_path):
     analysis = underdx.fit(people, events, **STUDY, **EXACT, prompted=True, onset_stage="1")
     months = float(ran.stdout.split()[0])
     assert delays(analysis).loc["all", "months_early"] == pytest.approx(months, rel=0.05)
+
+
+def test_intervals_hold_the_estimate_and_delay_follows_the_assumptions():
+    records = Population(World(), 3000, np.random.default_rng(5)).records()
+    grid = {"test_sensitivity": [1, 0.7], "progression_ratio": [1], "selection_ratio": []}
+    analysis = underdx.fit(*records, **STUDY, bootstraps=5, sensitivity_analysis=grid)
+    table = analysis.delay()
+    for name in ("months", "months_reference", "months_early", "late", "late_reference"):
+        assert table[name].between(table[f"{name}_lower"], table[f"{name}_upper"], "neither").all()
+    assert analysis.structures()["months"].tolist() == pytest.approx(table["months"])
+    perfect, imperfect = analysis.sensitivity().query("group == 'all'")["months"]
+    assert imperfect > perfect == pytest.approx(table["months"][0], rel=0.01)
+
+
+@pytest.mark.parametrize(("late", "shown"), [([40, 20, 20], 3), ([40, 36, 4], 1), ([9, 5, 4], 0)])
+def test_a_late_share_that_would_give_a_small_count_is_withheld(late, shown):
+    levels = Levels.decide(pd.DataFrame({"a": [0, 1] * 200}), np.arange(400) < 100, ["a"], 10)
+    counts = {"diagnosed": [100, 50, 50], "diagnosed_late": late, "late": 0.5, "months": 9.0}
+    shared = release_delay(pd.DataFrame({"group": ["all", "a=0", "a=1"], **counts}), levels)
+    assert shared[["late", "months"]].count().tolist() == [shown, 3]

@@ -8,10 +8,12 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import underdx
-from underdx.invitation.inviter import Inviter
-from underdx.invitation.planning import Planner, auroc
+from underdx import cli
+from underdx.api import Inviter
+from underdx.hmm.model import Average
+from underdx.invitation.planning import auroc
 from underdx.invitation.strategies import NEVER, shares
-from underdx.records.tables.frames import from_frames
+from underdx.reporting.disclosure.action import release_invitation_check
 from underdx.simulation.continuous import Population, World
 
 pytestmark = pytest.mark.filterwarnings("ignore::underdx.DiagnosticWarning")
@@ -20,25 +22,19 @@ EXACT = {"timing": "exact", "steps_per_interval": 2, "washout_months": 0, "hazar
 WORLD = World(sensitivity=0.8)
 
 
-def planned(people, events, **settings):
-    analysis = underdx.fit(people, events, bootstraps=0, **settings)
-    study = analysis.study | {"bootstraps": 4}
-    records = from_frames(people, events, study)
-    planner = Planner(analysis.model, analysis.cohort.panel, records, study, 1)
-    return planner, analysis.validate().risk_models
-
-
 @pytest.fixture(scope="module")
-def study():
+def analysis():
     population = Population(WORLD, 30_000, np.random.default_rng(1))
     people, events = population.records()
     settings = STUDY | EXACT | {"prompted": True, "onset_stage": "1", "sensitivity": 0.8}
-    return planned(people, population.with_values(events), **settings, intervals=8)
+    asked = {"budgets": [0, 1000], "rule": "x > 2.5 and months_untested > 12"}
+    events = population.with_values(events)
+    return underdx.fit(people, events, **settings, intervals=8, bootstraps=3, invitations=asked)
 
 
 @pytest.fixture(scope="module")
-def inviter(study):
-    return study[0].inviter
+def inviter(analysis):
+    return analysis.inviter
 
 
 def person(**columns):
@@ -109,6 +105,14 @@ def test_a_missing_or_extreme_covariate_is_named(inviter):
     assert invited.loc[1, "p_disease"] == pytest.approx(invited.loc[0, "p_disease"], rel=0.02)
 
 
+def test_new_people_need_no_values_and_not_every_eligible_level(inviter):
+    plain = replace(
+        inviter, values=None, settings=inviter.settings | {"eligibility": {"a": [0, 1]}}
+    )
+    found = (each.invite(1, person(), negatives(300))["p_positive"][0] for each in (inviter, plain))
+    assert next(found) == pytest.approx(next(found))
+
+
 def test_a_saved_inviter_gives_the_same_list(inviter, tmp_path):
     inviter.save(tmp_path / "inviter.json")
     events = negatives(-30, 400, value=[44, 49])
@@ -124,17 +128,16 @@ def test_ties_share_the_budget_and_weights_count_as_people():
     assert found.tolist() == [[0] * 5, [1, 0.5, 0.5, 0, 0], [1, 1, 1, 1, 0]]
 
 
-def test_yields_add_up_to_the_list(study):
-    planner, risk_models = study
-    table = planner.yields(risk_models, [0, 1000], "x > 2.5 and months_untested > 12")
-    assert (table.query("tests == 0")["cases"] == 0).all()
+def test_yields_add_up_to_the_list(analysis):
+    table = analysis.invitations()
+    assert (table.query("tests == 0")["expected_cases"] == 0).all()
     table = table.query("tests == 1000").set_index(["group", "strategy"])
-    listed, best = planner.inviter.ranked(planner.histories, 1000), table.loc["all", "model"]
-    assert best["cases"] == pytest.approx(listed["p_positive"].sum())
-    assert best["cases_lower"] < best["cases"] < best["cases_upper"]
-    assert best["tests_per_case"] == pytest.approx(1000 / best["cases"])
-    assert (table.loc["a=0"] + table.loc["a=1"])["cases"].tolist() == pytest.approx(
-        table.loc["all"]["cases"]
+    listed, best = analysis.invite(tests=1000), table.loc["all", "model"]
+    assert best["expected_cases"] == pytest.approx(listed["p_positive"].sum())
+    assert best["expected_cases_lower"] < best["expected_cases"] < best["expected_cases_upper"]
+    assert best["tests_per_case"] == pytest.approx(1000 / best["expected_cases"])
+    assert (table.loc["a=0"] + table.loc["a=1"])["expected_cases"].tolist() == pytest.approx(
+        table.loc["all"]["expected_cases"]
     )
     assert 0 < table.loc["all", "rule"]["invited"] < 200
 
@@ -148,19 +151,51 @@ def test_yields_add_up_to_the_list(study):
         ("a == 'yes'", "no level"),
     ],
 )
-def test_a_bad_rule_is_explained(study, rule, message):
+def test_a_bad_rule_is_explained(analysis, rule, message):
     with pytest.raises(underdx.InputError, match=message):
-        study[0].yields(study[1], [10], rule)
+        analysis.invitations(rule=rule)
 
 
-def test_the_check_sees_no_later_test(study):
-    planner, risk_models = study
-    table = planner.check(risk_models, None).set_index(["among", "strategy"])
+def test_the_check_finds_what_was_promised_and_does_not_see_the_answer(analysis):
+    table = analysis.table("invitation_check").set_index(["among", "strategy"])
     model = table.loc["all", "model"]
     assert table.loc["all", "last_value"]["auroc"] < model["auroc"] < 0.9
     assert model["top_promised"] == pytest.approx(model["top_found"], rel=0.1)
-    known = planner.histories.before(np.arange(50), np.full(50, 700.0))
-    assert known.visits.day.max() < 700
+
+
+def test_a_shortlist_gives_the_same_people_as_scoring_everybody(inviter, monkeypatch):
+    fit = inviter.model
+    other = replace(fit, theta=fit.theta + np.linspace(-0.1, 0.1, len(fit.theta)), weight=0.5)
+    both = replace(inviter, model=Average.of([replace(fit, weight=0.5), other]))
+    records = Population(WORLD, 5000, np.random.default_rng(5)).records()
+    whole = both.invite(100, *records)
+    monkeypatch.setattr("underdx.invitation.ranker.SHORTLIST", 200)
+    pd.testing.assert_frame_equal(both.invite(100, *records), whole)
+
+
+def test_the_command_lists_new_people_and_guards_its_output(inviter, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    inviter.save("model.json")
+    person().to_csv("people.csv", index=False)
+    negatives().to_csv("events.csv", index=False)
+    command = "invite --tests 5 --model model.json --people people.csv --events events.csv --output"
+    cli.main([*command.split(), "list.csv"])
+    assert "Wrote 1 of them" in capsys.readouterr().out
+    assert pd.read_csv("list.csv")["p_positive"].tolist() == pytest.approx(
+        inviter.invite(1, person(), None)["p_positive"]
+    )
+    for output, message in (("people.csv", "is an input"), ("results/a/list.csv", "row-level")):
+        with pytest.raises(SystemExit, match=message):
+            cli.main([*command.split(), output])
+    with pytest.raises(SystemExit, match="Run `underdx run` first"):
+        cli.main(["invite", "--tests", "5"])
+
+
+def test_a_share_that_rests_on_few_tests_is_withheld():
+    counts = [(900, 90, 180, 50), (900, 90, 180, 4), (900, 90, 180, 85), (895, 88, 180, 50)]
+    table = pd.DataFrame(counts, columns=["people", "positive", "top_people", "top_positive"])
+    shared = release_invitation_check(table.assign(top_found=0.3), 10)
+    assert shared["top_found"].notna().tolist() == [True, False, False]
 
 
 def test_auroc_agrees_with_scikit_learn():
@@ -176,8 +211,10 @@ def test_on_real_cholesterol_tests_the_ranking_beats_the_last_value():
     folder = Path(os.environ["UNDERDX_COHORTS"]) / "low_hdl"
     tables = (pd.read_csv(folder / f"{name}.csv") for name in ("people", "events"))
     formula = "age + sex + diabetes + hypertension"
-    planner, risk_models = planned(
-        *tables, onset=formula, testing=formula, reference={"diabetes": 1}, starts=1
+    study = {"onset": formula, "testing": formula, "reference": {"diabetes": 1}, "bootstraps": 0}
+    area = (
+        underdx.fit(*tables, **study)
+        .table("invitation_check")
+        .set_index(["among", "strategy"])["auroc"]
     )
-    area = planner.check(risk_models, None).set_index(["among", "strategy"])["auroc"]
     assert area["measured", "model"] > area["measured", "last_value"] > 0.82

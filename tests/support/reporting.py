@@ -3,10 +3,12 @@
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 
 from underdx.api.parts import build_panel, validate
+from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import Panel
 from underdx.config.saved_models import read_risk_models
 from underdx.config.study import resolve_study
@@ -16,9 +18,11 @@ from underdx.hmm.diagnostics.recovery import COLUMNS
 from underdx.hmm.diagnostics.review import review_fit
 from underdx.hmm.fitting import fit
 from underdx.hmm.specification import Specification
+from underdx.prediction.resamples import Resamples
 from underdx.records.tables.frames import from_frames
 from underdx.reporting.disclosure.release import release
 from underdx.simulation.example import example_frames
+from underdx.steps.run import Run
 
 STUDY = {
     "washout_months": 0,
@@ -57,7 +61,8 @@ def complete_frames(people, seed):
 
 def exact_results(people, events, **changes):
     study = resolve_study(STUDY | changes)
-    cohort = build_panel(from_frames(people, events, study), study, seed=1)
+    records = from_frames(people, events, study)
+    cohort = build_panel(records, study, seed=1)
     panel = cohort.panel
     model = fit(panel, Specification.from_settings(study["model"], panel.stages))
     tables, notices = review_fit(model, panel, study["subgroups"])
@@ -79,6 +84,10 @@ def exact_results(people, events, **changes):
         "structures": groups.assign(structure=1, weight=1.0, support=0.0),
         "recovery": pd.DataFrame(columns=COLUMNS),
     }
+    given = {"records": records, "panel": panel, "model": model, "refits": {1: model}}
+    given |= {"imputations": Imputations(), "resamples": Resamples()}
+    run = Run(study, given | {"training": SimpleNamespace(risk_models=models)})
+    tables |= {name: run.table(name) for name in ("delay", "invitations", "invitation_check")}
     with tempfile.TemporaryDirectory() as folder:
         models.save(Path(folder) / "models.json")
         stored = read_risk_models(Path(folder) / "models.json")

@@ -148,6 +148,22 @@ properties:
     minItems: 2
     maxItems: 2
     default: [0.05, 0.30]
+  invitations:
+    description: The ways of inviting people for a test that the report compares.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      budgets:
+        description: Numbers of tests. The default is five round numbers that suit the cohort.
+        type: array
+        items: {type: integer, minimum: 0}
+        minItems: 1
+        maxItems: 50
+        uniqueItems: true
+      rule:
+        description: "Your own way of inviting, such as `age >= 60 and months_untested > 24`."
+        type: string
   sensitivity_analysis:
     description: The grid of assumptions over which the model is refitted.
     type: object

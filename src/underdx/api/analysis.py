@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from underdx.api.inviter import Inviter
 from underdx.api.parts import cohort_of
 from underdx.api.validation import Validation
 from underdx.cohort.cohort import Cohort
@@ -29,6 +30,7 @@ from underdx.core.storage import StrPath
 from underdx.hmm.model import FittedModel
 from underdx.hmm.person import Person, follow
 from underdx.hmm.prevalence import stage_chances
+from underdx.invitation.ranker import budget
 from underdx.prediction.incidence import plain_incidence
 from underdx.prediction.learners import weight_keyword
 from underdx.prediction.outcomes import Outcomes
@@ -257,6 +259,94 @@ class Analysis:
         changed = {} if learner is None else {"learner": learner}
         return deepcopy(Validation._of(self._ask("performance", **changed)))
 
+    def delay(self, bootstraps: int | None = None) -> pd.DataFrame:
+        """Say how long people live with undiagnosed disease, and how late they are found.
+
+        Parameters
+        ----------
+        bootstraps
+            Resamples behind the intervals, in place of the study's. 0 is quick, and gives none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``group``: the mean ``months`` undiagnosed between entry and the horizon,
+            among those who are ill by then, and the share of diagnoses that are ``late``. Columns
+            that end in ``_reference`` give both under the reference group's testing, and
+            ``months_extra`` is the difference. ``months_early`` is the mean time in the early
+            stage. Each has a 95% interval, as in ``months_lower`` and ``months_upper``.
+        """
+        changed = {} if bootstraps is None else {"bootstraps": bootstraps}
+        return self._ask("delay", **changed).table("delay").copy()
+
+    def invite(
+        self,
+        tests: int,
+        people: pd.DataFrame | StrPath | None = None,
+        events: pd.DataFrame | StrPath | None = None,
+    ) -> pd.DataFrame:
+        """List the living, undiagnosed people whose test would most likely be positive now.
+
+        Now is the end of each person's records, even if that is past the horizon.
+
+        Parameters
+        ----------
+        tests
+            How many people to invite. If there are fewer, all are listed.
+        people
+            New people to choose from, in place of the study's. Nothing is refitted.
+        events
+            The new people's tests so far. Give an empty table if they have had none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Best first: ``id``, the chance of disease (``p_disease``) and of a positive test
+            (``p_positive``), and the other columns of `Inviter.invite`.
+        """
+        tests = budget(tests)
+        if (people is None) != (events is None):
+            raise InputError("Give both the new people and their events, or neither.")
+        if people is not None:
+            return self.inviter.invite(tests, people, events)
+        table = self.inviter.ranked(self.inviter.histories(self._run.records), tests)
+        # Somebody who was hardly followed is not in the cohort, but may still be invited.
+        own = dict(zip(self.cohort.panel.ids, self.ids, strict=True))
+        numbers = pd.api.types.is_numeric_dtype(self.ids)
+        ids = [own[i] if i in own else pd.to_numeric(i) if numbers else i for i in table["id"]]
+        return table.assign(id=pd.Series(ids, dtype=self.ids.dtype))
+
+    @property
+    def inviter(self) -> Inviter:
+        """What `invite` ranks people with. ``inviter.save(path)`` keeps it for new people."""
+        if not {"records"} & {*self._run.values, *self._run.later}:
+            raise InputError("Invitations need the records. Use the result of `fit` or `load`.")
+        return Inviter(**vars(self._ask("inviter").inviter))
+
+    def invitations(
+        self, budgets: Sequence[int] | None = None, rule: str | None = None
+    ) -> pd.DataFrame:
+        """Compare the cases that each way of inviting would find.
+
+        ``table("invitation_check")`` scores the same rankings on the tests that really happened.
+
+        Parameters
+        ----------
+        budgets
+            Numbers of tests, in place of the study's.
+        rule
+            Your own way of inviting, such as ``"age >= 60 and months_untested > 24"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``strategy``, number of ``tests`` and ``group``: how many are ``invited``,
+            the ``expected_cases`` and the ``tests_per_case``, with 95% intervals.
+        """
+        given = {key: v for key, v in (("budgets", budgets), ("rule", rule)) if v is not None}
+        changed = {"invitations": self.study["invitations"] | given} if given else {}
+        return self._ask("invitations", **changed).table("invitations").copy()
+
     def profile(self) -> pd.DataFrame:
         """Refit the model with the rate of progression held at a range of values.
 
@@ -366,7 +456,8 @@ class Analysis:
         Parameters
         ----------
         figure
-            The name of its file, such as ``"incidence"``, ``"prevalence"`` or ``"calibration"``.
+            The name of its file, such as ``"incidence"``, ``"delay"``, ``"invitations"``,
+            ``"prevalence"`` or ``"calibration"``.
         ax
             A matplotlib axis for each panel, or one axis for one panel. They keep their style and
             get no small print. The default is a new figure, as in the report.

@@ -42,6 +42,7 @@ def fit(
     imputation: Literal["coupled", "paper"] | None = None,
     censoring: str | None = None,
     sensitivity_analysis: Mapping[str, Any] | None = None,
+    invitations: Mapping[str, Any] | None = None,
     predictors: str | None = None,
     learner: Literal["logistic", "penalised", "boosting"] | Any = None,
     protected: Sequence[str] | None = None,
@@ -134,7 +135,10 @@ def fit(
     censoring
         Formula of the chance of leaving early. The default is ``predictors``.
     sensitivity_analysis
-        Its grid, with keys such as ``test_sensitivity`` and ``selection_ratio``.
+        Its grid: ``test_sensitivity``, ``progression_ratio``, ``death_ratio``, ``selection_ratio``
+        and ``attribute``.
+    invitations
+        The ``budgets`` and your own ``rule``, for `Analysis.invitations`.
     predictors
         Formula of the risk models. The default is ``onset``.
     learner
@@ -237,6 +241,7 @@ def fit(
     people = as_frame(people, "The people table")
     records = from_frames(people, events, study, source)
     study["definition"] = describe(frame_source(source))
+    study["reading"] = frame_source(source)
     study["marked"] = "routine" in records.events
     study["missing_values"] = missing_codes(source or {}, study["predictors"])
     run = Run(study, {"records": records, "threads": threads})

@@ -39,7 +39,7 @@ def load(results: StrPath, study: str) -> Analysis:
     """
     top = Path(results).resolve()
     private, public = top / "private" / study, top / study
-    _require_finished(Path(results), study)
+    require_finished(Path(results), study)
     paths = paths_of([*MAKERS, "records", "truth"], private, public)
     if not Path(paths["training"][0]).exists():  # an earlier release kept them only here
         paths["training"][0] = paths["risk_models"][0]
@@ -68,7 +68,7 @@ def load(results: StrPath, study: str) -> Analysis:
     return Analysis._of(run, run.panel.ids)
 
 
-def _require_finished(results: Path, study: str) -> None:
+def require_finished(results: Path, study: str) -> None:
     studies = sorted(path.parent.name for path in results.glob("private/*/selection"))
     if not studies:
         raise InputError(

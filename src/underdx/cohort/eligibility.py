@@ -16,9 +16,12 @@ _AS_NUMBERS = dict.fromkeys(YES.split("|"), "1") | dict.fromkeys(NO.split("|"), 
 
 
 def apply_eligibility(
-    people: pd.DataFrame, criteria: Mapping[str, Any], row_filter: RowFilter
+    people: pd.DataFrame, criteria: Mapping[str, Any], row_filter: RowFilter, strict: bool = True
 ) -> None:
-    """A person whose value is missing is not known to be eligible, and is excluded."""
+    """A person whose value is missing is not known to be eligible, and is excluded.
+
+    ``strict`` refuses a listed value that nobody has, as a slip of the pen.
+    """
     for name, criterion in criteria.items():
         values = people[name]
         if values.isna().any():
@@ -26,7 +29,7 @@ def apply_eligibility(
         if isinstance(criterion, list):
             listed = " or ".join(map(level_label, criterion))
             row_filter.drop(
-                f"Not eligible: {name} is not {listed}", ~_among(values, name, criterion)
+                f"Not eligible: {name} is not {listed}", ~_among(values, name, criterion, strict)
             )
             continue
         if not pd.api.types.is_numeric_dtype(values):
@@ -42,7 +45,7 @@ def apply_eligibility(
             row_filter.drop(f"Not eligible: {name} above {criterion['max']}", above)
 
 
-def _among(values: pd.Series, name: str, wanted: list[Any]) -> np.ndarray:
+def _among(values: pd.Series, name: str, wanted: list[Any], strict: bool) -> np.ndarray:
     levels = {label_key(level): level for level in sorted(values.dropna().unique())}
     kept = []
     for value in wanted:
@@ -51,10 +54,11 @@ def _among(values: pd.Series, name: str, wanted: list[Any]) -> np.ndarray:
             # YAML reads an unquoted yes as true, and a column of yes and no holds 1 and 0.
             alike = [k for k in levels if _AS_NUMBERS.get(k, k) == _AS_NUMBERS[key]]
             key = alike[0] if len(alike) == 1 else key
-        if key not in levels:
+        if key in levels:
+            kept.append(levels[key])
+        elif strict:
             raise InputError(
                 f"Config key eligibility.{name}: nobody has the value '{value}'. The values "
                 f"include {', '.join(map(level_label, list(levels.values())[:12]))}. Correct it."
             )
-        kept.append(levels[key])
     return values.isin(kept).to_numpy()

@@ -47,6 +47,7 @@ class Study(TypedDict):
     calibration_groups: int
     decision_thresholds: list[float]
     sensitivity_analysis: dict[str, Any]
+    invitations: dict[str, Any]
 
     # From outside the study's own part of a config.
     name: NotRequired[str]
@@ -56,6 +57,7 @@ class Study(TypedDict):
     # Worked out from the rest, for the steps that ask.
     covariates: NotRequired[list[str]]  # every column of the people that the study reads
     fit_reference: NotRequired[dict[str, Any]]  # the reference, if the fit depends on it
+    reading: NotRequired[dict[str, Any]]  # the source's settings that apply to new people
     marked: NotRequired[bool]  # whether the source may mark routine tests
     missing_values: NotRequired[dict[str, list[Any]]]  # the source's, for each predictor
     definition: NotRequired[list[str]]  # sentences on how the source defines a diagnosis

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 from underdx.config.marks import may_mark_routine
+from underdx.config.rules import FROM_TESTS, rule_parts
 from underdx.config.saved_models import missing_codes, saved_columns
 from underdx.config.schema import Settings, checked
 from underdx.config.settings import Study
@@ -54,6 +55,10 @@ def resolve_study(given: Mapping[str, Any], where: str = "", **run: Any) -> Stud
             f"'{study['validate_by']}' has no coefficient for it. Take it out of `predictors`."
         )
     saved_columns(study, prefix)
+    try:
+        _ruled_by(study)
+    except InputError as error:
+        raise InputError(f"Config key {prefix}invitations.rule: {error}") from None
     grid = study["sensitivity_analysis"]
     grid.setdefault("attribute", next(iter(study["reference"])))
     key = f"{prefix}sensitivity_analysis.attribute"
@@ -66,7 +71,13 @@ def columns_used(study: Mapping[str, Any]) -> list[str]:
     names = {name for formula in _formulas(study).values() for name in variables(formula)}
     listed = (study["subgroups"], study["eligibility"], study["existing_scores"])
     names.update(saved_columns(study), [study["validate_by"]] if "validate_by" in study else [])
+    names.update(_ruled_by(study))
     return sorted(names.union(*listed, study["missing"]["auxiliary"]))
+
+
+def _ruled_by(study: Mapping[str, Any]) -> set[str]:
+    rule = study.get("invitations", {}).get("rule")
+    return set() if rule is None else set(rule_parts(rule)[0]).difference(FROM_TESTS)
 
 
 def _formulas(study: Mapping[str, Any]) -> dict[str, str]:

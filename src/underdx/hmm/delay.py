@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underdx.cohort.panel import ENDED, UNTESTED
+from underdx.cohort.panel import ENDED, UNTESTED, Panel
 from underdx.hmm.chain import Array, Chain
 from underdx.hmm.counterfactual import Imputer
 from underdx.hmm.diagnosis import added_chance
@@ -39,11 +39,16 @@ class Course(NamedTuple):
 
 
 def delay(
-    imputer: Imputer, model: FittedModel, weight: np.ndarray, groups: Mapping[str, np.ndarray]
+    imputer: Imputer,
+    model: FittedModel,
+    weight: np.ndarray,
+    groups: Mapping[str, np.ndarray],
+    add_tests: bool = True,
 ) -> np.ndarray:
     """(MEASURES, groups), averaged over the model's structures. NaN if a group has no weight.
 
     ``weight`` is each person's weight for censoring, so that those who stay stand for leavers.
+    Without ``add_tests``, the reference's measures only repeat the others, in half the time.
     """
     panel, counted = imputer.panel, np.flatnonzero(weight > 0)
     each = np.zeros((len(Course._fields), len(panel)))
@@ -52,7 +57,7 @@ def delay(
         step = panel.interval_months / member.structure.grid.per_interval
         units = np.array([1, step, step, 1, 1, 1 / step])[:, None]
         for changed in (False, True):
-            rows = counted[imputer.differs[counted] == changed]
+            rows = counted[(imputer.differs[counted] & add_tests) == changed]
             for batch in problem.batches(len(rows)):
                 people = rows[batch]
                 own = problem.chain(member.theta, people)
@@ -63,13 +68,16 @@ def delay(
     mine = Course(*each)
     with np.errstate(divide="ignore", invalid="ignore"):
         early = np.where(mine.ill > 0, mine.ill / mine.leaving_early, 0)
-        is_late = panel.diagnosis_stage >= _late_from(model.members[0].structure)
-        rows = np.array([*mine[:-1], early, panel.diagnosed, is_late]) * weight
+        rows = np.array([*mine[:-1], early, panel.diagnosed, found_late(panel, model)]) * weight
         ill, waited, theirs, found, late, early, recorded, recorded_late = np.transpose(
             [rows @ mask for mask in groups.values()]
         )
         times = np.array([waited, theirs, waited - theirs]) / ill
         return np.array([*times, recorded_late / recorded, late / found, early / ill])
+
+
+def found_late(panel: Panel, model: FittedModel) -> np.ndarray:
+    return panel.diagnosis_stage >= _late_from(model.structure)
 
 
 def course(own: Chain, reference: Chain | None) -> Course:

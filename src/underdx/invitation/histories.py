@@ -52,7 +52,7 @@ class Histories:
         flow = [FlowStep("people", "People in the records", len(people))]
         counted = RowFilter("people", len(people), flow)
         counted.drop(END_BEFORE_START, end < start)
-        apply_eligibility(people, eligibility, counted)
+        apply_eligibility(people, eligibility, counted, strict=False)
         eligible = np.flatnonzero(counted.kept)
         counted.drop("Diagnosed", diagnosed)
         counted.drop("Died", died.astype(bool))
@@ -68,7 +68,7 @@ class Histories:
             (visits.day <= visits.end[visits.person]) & (visits.until_diagnosis() >= 0)
         )
         everybody = cls(people.drop(columns=["end", "died"]), visits, counted.kept, records.dated)
-        return replace(everybody.take(eligible), flow=[step for step in flow if step.count])
+        return replace(everybody.take(eligible), flow=flow)
 
     def take(self, rows: np.ndarray) -> Histories:
         people = self.people.iloc[rows].reset_index(drop=True)
@@ -143,6 +143,6 @@ def _present(visits: Visits, follow_up: np.ndarray, horizon: float) -> np.ndarra
     present = np.maximum(np.where(np.isfinite(follow_up), follow_up, last), 0)
     latest = last.max(initial=horizon)
     rate = (visits.day > 0).sum() / max(np.minimum(present, latest).sum(), 1)
-    silent = rate * np.maximum(present - latest, 0).sum() > UNLIKELY_SILENCE
+    silent = rate * np.maximum(present - latest - 3 * MONTH, 0).sum() > UNLIKELY_SILENCE
     sudden = visits.day.max(initial=0) > latest - MONTH
     return np.minimum(present, latest) if silent and sudden else present

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -18,7 +18,9 @@ from underdx.core.errors import FitError
 from underdx.core.seeds import stream
 from underdx.hmm.fitting import Refitter
 from underdx.hmm.model import FittedModel
-from underdx.invitation.inviter import Inviter
+from underdx.invitation.histories import Histories
+from underdx.invitation.members import Members
+from underdx.invitation.ranker import Ranker
 from underdx.invitation.strategies import MODEL, priorities, shares
 from underdx.prediction.intervals import interval
 from underdx.prediction.models import RiskModels
@@ -31,49 +33,45 @@ TOP = 0.2  # the share of attenders whom the check would have invited
 CHECK_COLUMNS = (
     *("strategy", "among", "months", "people", "positive"),
     *("auroc", "auroc_lower", "auroc_upper", "top_found", "top_promised"),
+    *("top_people", "top_positive"),
 )
 
 
-class Planner:
-    """A study's people as they are now, and the ways of inviting them.
+def learn_ranker(
+    model: FittedModel, panel: Panel, records: Records, study: Mapping[str, Any]
+) -> Ranker:
+    ranker = Ranker.of(model, panel, study, records.synthetic)
+    members = Members.of(ranker.histories(records), panel)
+    return ranker.learn(members.histories, members.weight, study["seed"])
 
-    ``weight`` is each sampling weight in the panel. Whoever is not in the panel counts once.
-    """
+
+class Planner:
+    """A study's people as they are now, and the ways of inviting them."""
 
     def __init__(
         self,
-        model: FittedModel,
+        ranker: Ranker,
         panel: Panel,
         records: Records,
+        risk_models: RiskModels,
         study: Mapping[str, Any],
-        seed: int,
-        weight: np.ndarray | None = None,
     ) -> None:
-        self.panel, self.study, self.seed = panel, study, seed
-        self._plain = Inviter.of(model, panel, study)
-        self.histories = self._plain.histories(records)
-        self._row = pd.Index(panel.ids).get_indexer(self.histories.people["id"].astype(object))
-        self._weight = self._spread(np.ones(len(panel)) if weight is None else weight)
-        self._refitter = Refitter(model, panel)
+        self.ranker, self.panel, self.risk_models, self.study = ranker, panel, risk_models, study
+        self.members = Members.of(ranker.histories(records), panel)
+        self.histories, self.seed = self.members.histories, study["seed"]
+        self._refitter = Refitter(ranker.model, panel)
 
-    @cached_property
-    def inviter(self) -> Inviter:
-        return self._plain.learn(self.histories, self._weight, self.seed)
-
-    def yields(
-        self, risk_models: RiskModels, budgets: Sequence[int] | None, rule: str | None
-    ) -> pd.DataFrame:
+    def yields(self) -> pd.DataFrame:
         """By strategy, budget and group: how many are invited, and the cases expected among them.
 
         The model's own chances judge every strategy. Intervals hold the people invited fixed.
         """
         rows = np.flatnonzero(self.histories.invitable)
-        known, weight = self.histories.take(rows), self._weight[rows]
-        covariates, positive = self._covariates(rows), self.inviter.chances(known).positive
-        scores = self.study["existing_scores"]
-        ranked = {MODEL: positive} | priorities(known, covariates, risk_models, scores, rule)
+        known, weight = self.histories.take(rows), self.members.weight[rows]
+        covariates, positive = self._covariates(rows), self.ranker.chances(known).positive
+        ranked = {MODEL: positive} | self._simpler(known, covariates)
         groups = subgroups(covariates, self.study["subgroups"])
-        budgets = sorted(set(_round_budgets(weight.sum()) if budgets is None else budgets))
+        budgets = sorted(self.study["invitations"].get("budgets", _round_budgets(weight.sum())))
         drawn = [each.chances(known).positive for each in self._resampled]
         chances, found = np.array([np.ones(len(rows)), positive, *drawn]), []
         for strategy, priority in ranked.items():
@@ -84,15 +82,16 @@ class Planner:
                 ]
         table = pd.DataFrame([keys for keys, _ in found], columns=["strategy", "tests", "group"])
         sums = np.reshape([each for _, each in found], (-1, len(chances))).T
-        table["invited"], table["cases"] = sums[:2]
+        table["invited"], table["expected_cases"] = sums[:2]
         with np.errstate(divide="ignore", invalid="ignore"):
             ends = np.exp(interval(np.log(sums[1]), np.log(sums[2:])))
-            table["cases_lower"], table["cases_upper"] = np.minimum(ends, sums[0])
-        for name, cases in (("", "cases"), ("_lower", "cases_upper"), ("_upper", "cases_lower")):
-            table[f"tests_per_case{name}"] = table["invited"] / table[cases].replace(0, np.nan)
+            table[["expected_cases_lower", "expected_cases_upper"]] = np.minimum(ends, sums[0]).T
+        for end, other in (("", ""), ("_lower", "_upper"), ("_upper", "_lower")):
+            cases = table[f"expected_cases{other}"].replace(0, np.nan)
+            table[f"tests_per_case{end}"] = table["invited"] / cases
         return table
 
-    def check(self, risk_models: RiskModels, rule: str | None) -> pd.DataFrame:
+    def check(self) -> pd.DataFrame:
         """Rank people at an earlier date, and score each ranking on their next real test.
 
         A person's chances use only their record up to that date, and models fitted without them.
@@ -102,7 +101,7 @@ class Planner:
         landmark = months * DAYS_PER_MONTH
         tests = np.flatnonzero((visits.day >= landmark) & (visits.day <= self.panel.horizon))
         tests = tests[np.diff(visits.person[tests], prepend=-1) != 0]
-        tests = tests[self._weight[visits.person[tests]] > 0]
+        tests = tests[self.members.weight[visits.person[tests]] > 0]
         rows, positive = visits.person[tests], visits.result[tests] != NEGATIVE
         empty = pd.DataFrame(columns=list(CHECK_COLUMNS))
         if positive.all() or not positive.any():
@@ -113,16 +112,15 @@ class Planner:
         chance, promised = np.zeros((2, len(rows)))
         for number in range(FOLDS):
             try:
-                inviter = self._refitted(fold != number, self._refitter.fit)
+                ranker = self._refitted(fold != number, self._refitter.fit)
             except FitError:
                 return empty
-            unseen = np.flatnonzero(self._spread(fold, 0)[rows] == number)
-            chance[unseen] = inviter.chances(known.take(unseen)).positive
-            promised[unseen] = inviter.chances(on_the_day.take(unseen)).attended
+            unseen = np.flatnonzero(self.members.spread(fold)[rows] == number)
+            chance[unseen] = ranker.chances(known.take(unseen)).positive
+            promised[unseen] = ranker.chances(on_the_day.take(unseen)).attended
 
-        scores, weight = self.study["existing_scores"], self._weight[rows]
-        ranked = priorities(known, self._covariates(rows), risk_models, scores, rule)
-        ranked = {MODEL: chance} | ranked
+        weight = self.members.weight[rows]
+        ranked = {MODEL: chance} | self._simpler(known, self._covariates(rows))
         value, among = known.last_value()[0], {EVERYBODY: np.ones(len(rows), bool)}
         measured = ~np.isnan(value)
         if 0 < positive[measured].sum() < measured.sum():
@@ -140,11 +138,12 @@ class Planner:
                 ends = np.clip([area - 1.96 * error, area + 1.96 * error], 0, 1)
                 rates = np.average([positive[mask], promised[mask]], 1, top * weight[mask])
                 counts = mask.sum(), positive[mask].sum()
-                found.append((strategy, name, months, *counts, area, *ends, *rates))
+                chosen = top.sum(), top @ positive[mask]
+                found.append((strategy, name, months, *counts, area, *ends, *rates, *chosen))
         return pd.DataFrame(found, columns=list(CHECK_COLUMNS))
 
     @cached_property
-    def _resampled(self) -> list[Inviter]:
+    def _resampled(self) -> list[Ranker]:
         found, size = [], len(self.panel)
         for number in range(min(self.study["bootstraps"], MOST_RESAMPLES)):
             drawn = stream(self.seed, "invitation resample", number).integers(size, size=size)
@@ -152,17 +151,23 @@ class Planner:
                 found.append(self._refitted(np.bincount(drawn, minlength=size), self._refitter.one))
         return found
 
-    def _refitted(self, counts: np.ndarray, refit: Callable[[np.ndarray], FittedModel]) -> Inviter:
-        inviter = replace(self._plain, model=refit(counts.astype(float)))
-        return inviter.learn(self.histories, self._weight * self._spread(counts, 0), self.seed)
+    def _refitted(self, counts: np.ndarray, refit: Callable[[np.ndarray], FittedModel]) -> Ranker:
+        ranker = replace(self.ranker, model=refit(counts.astype(float)))
+        return ranker.learn(
+            self.histories, self.members.weight * self.members.spread(counts), self.seed
+        )
 
-    def _spread(self, in_panel: np.ndarray, otherwise: float = 1) -> np.ndarray:
-        return np.where(self._row >= 0, in_panel[self._row], otherwise)
+    def _simpler(self, known: Histories, covariates: pd.DataFrame) -> dict[str, np.ndarray]:
+        scores, rule = self.study["existing_scores"], self.study["invitations"].get("rule")
+        return priorities(known, covariates, self.risk_models, scores, rule)
 
     def _covariates(self, rows: np.ndarray) -> pd.DataFrame:
         """With the cohort's imputed values, so that its groups are those of every other table."""
-        people, row = self.histories.people.iloc[rows].reset_index(drop=True), self._row[rows]
-        found = self._plain.completed(people)
+        people, row = (
+            self.histories.people.iloc[rows].reset_index(drop=True),
+            self.members.row[rows],
+        )
+        found = self.ranker.completed(people)
         for name in found:
             gaps = people[name].isna().to_numpy() & (row >= 0)
             found.loc[gaps, name] = self.panel.covariates[name].to_numpy()[row[gaps]]

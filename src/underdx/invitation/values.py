@@ -79,8 +79,9 @@ def _features(
     last, age = np.interp(value, knots, scores), np.log((days + DAYS_PER_MONTH) / DAYS_PER_YEAR)
     modelled = _log_odds(chances.positive) - logit(0.05)
     own = np.array([1 + 0 * last, last, last**2 / 2, mean, doubt, age, last * age, modelled])
-    lacking = np.isnan(value)
-    return np.vstack([np.where(lacking, 0, own), lacking, lacking * modelled])
+    lacking, untested = np.isnan(value), np.isinf(known.months_untested())
+    rest = [rows * each for rows in (untested, lacking & ~untested) for each in (1, modelled)]
+    return np.vstack([np.where(lacking, 0, own), *rest])
 
 
 def _log_odds(chance: np.ndarray) -> np.ndarray:

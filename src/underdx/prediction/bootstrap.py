@@ -8,6 +8,7 @@ import numpy as np
 from underdx.core.errors import FitError
 from underdx.core.seeds import stream
 from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.delay import delay
 from underdx.hmm.fitting import Refitter
 from underdx.hmm.model import FittedModel
 from underdx.prediction.evaluation import Evaluation, Measures
@@ -48,11 +49,14 @@ def bootstrap(
         drawn = rng.integers(len(panel), size=len(panel))
         weights = np.bincount(drawn, minlength=len(panel)).astype(float)
         refitted = refitter.resample(weights)
-        imputed = imputer.impute(rng, wider.one(weights) if widening else refitted, weights)
+        correcting = wider.one(weights) if widening else refitted
+        imputed = imputer.impute(rng, correcting, weights)
         targets = evaluation.weighted(imputed.by_interval, imputed.probability, weights)
         models = trainer.train(targets["recorded"], targets["imputed"], start=main)
         measures = evaluation.measure(targets, weights)
         measures |= evaluation.score(models, metrics=targets, on_original=original)
+        staying = targets["recorded"].case + targets["recorded"].control
+        measures["delay",] = delay(imputer, correcting, staying, evaluation.groups)
         for name, trained in models.items():
             moved = evaluation.instability[name].between(measures.pop(("risks", name)), risks[name])
             measures["instability", name], measures["coefficients", name] = moved, trained.estimates

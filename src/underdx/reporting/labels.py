@@ -26,6 +26,14 @@ METRICS = {
     "log_loss": "Log loss",
     "ici": "ICI",
 }
+STRATEGIES = {
+    "model": "Chance of a positive test",
+    "risk_score": "Imputed model's risk",
+    "longest_untested": "Longest untested",
+    "rule": "The study's rule",
+    "random": "Random",
+    "last_value": "Last value",
+}
 CIRCULAR = (
     "The Imputed model is scored against the imputed outcome that it was trained on, so its "
     "agreement with that outcome is no evidence that the correction is right."
@@ -69,6 +77,11 @@ def model_label(model: str, labels: Labels | None = None) -> str:
         return f"{MODELS[kind]} of {name}"
     column = model.removeprefix("score:")
     return MODELS.get(model) or f"Score {(labels or {}).get(column, column)}"
+
+
+def strategy_label(strategy: str, labels: Labels) -> str:
+    """A way of choosing whom to invite."""
+    return STRATEGIES.get(strategy) or model_label(strategy, labels)
 
 
 def attribute_of(group: str, attributes: Iterable[str]) -> str | None:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from PIL import Image
 
 from underdx.core.notices import CAUTION, MINOR, SERIOUS, Notice
-from underdx.reporting import findings, methods, structure
+from underdx.reporting import action, findings, methods, structure
 from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.fairness import more_flagged
 from underdx.reporting.figures.registry import FIGURES, figure_name
@@ -84,6 +84,7 @@ def render_report(
         "drawn": FIGURES,
         "captioned": manuscript_tables(results, labels),
         "trust": trust,
+        "action": action,
         "structure": structure,
         "headline": findings.headline(tables["incidence"], methods.horizon(study), labels, trusted),
         "fairness": more_flagged(tables["thresholds"], tables["incidence"], labels),

@@ -62,7 +62,14 @@ def _fit_reference(study: Study) -> dict[str, Any]:
     return study["reference"] if model["structure"] == "auto" or barred or selected else {}
 
 
-_DERIVED = {"covariates": columns_used, "fit_reference": _fit_reference}
+def _reading(study: Study) -> dict[str, Any]:
+    """How to read new people's tables: like the study's own, or as `underdx extract` writes."""
+    source = study.get("reading", study.get("source", {}))
+    tables = source.get("kind") == "tables"
+    return {key: source[key] for key in source if tables and key not in ("people", "events")}
+
+
+_DERIVED = {"covariates": columns_used, "fit_reference": _fit_reference, "reading": _reading}
 _TIMING = ("interval_months", "intervals", "washout_months", "model.timing")
 _OUTCOME = ("reference", "imputation", "censoring", "seed")
 _WIDENED = (*_OUTCOME, "predictors", "learner", "existing_scores", "saved_models")
@@ -192,6 +199,28 @@ _EXACT = [
         notices="validation",
         settings=(*_EVALUATION, "bootstraps", "max_failed_share"),
         group="outputs",
+    ),
+    Step(
+        "measure_delay",
+        "Work out how long disease goes undiagnosed, and how late it is found.",
+        reads=("panel", "imputations", "refits", "resamples"),
+        settings=(*_OUTCOME, "subgroups", "bootstraps", "max_failed_share"),
+        group="outputs",
+    ),
+    Step(
+        "learn_invitations",
+        "Learn what measured values add, and save all that it takes to rank people for a test.",
+        reads=("records", "panel", "model"),
+        makes=("inviter",),
+        settings=("interval_months", "intervals", "stages", "eligibility", "reading", "seed"),
+    ),
+    Step(
+        "plan_invitations",
+        "Compare ways of inviting people, and check each on the tests that really happened.",
+        reads=("records", "panel", "inviter", "training"),
+        settings=("invitations", "subgroups", "existing_scores", "bootstraps", "seed"),
+        refits=True,
+        group="refit",
     ),
 ]
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from underdx.cohort.selection import Completed, Selection
     from underdx.config.settings import Study
     from underdx.hmm.model import FittedModel
+    from underdx.invitation.ranker import Ranker
     from underdx.prediction.outcomes import Outcome
     from underdx.prediction.resamples import Resamples
     from underdx.prediction.training import Training
@@ -50,6 +51,7 @@ class Products:
     first_outcome: dict[int, Outcome]
     training: Training
     resamples: Resamples
+    inviter: Ranker
     truth: pd.DataFrame | None  # only a stand-in has one
 
     # These say how to run, and have no file.
@@ -107,6 +109,7 @@ FILES = {
         "trained_models.json validation_models.json", "prediction.training:Training.load"
     ),
     "resamples": File("bootstrap/{first}-{last}.json", "prediction.resamples:load_blocks"),
+    "inviter": File("inviter.json", "invitation.ranker:Ranker.load"),
     "truth": File("truth.parquet", "prediction.evaluation:read_truth"),
     "shared_fit": File("fit.json", shared=True),
     "risk_models": File("risk_models.json", version=RISK_MODELS_VERSION),  # with the verdict

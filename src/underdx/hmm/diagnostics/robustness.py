@@ -16,6 +16,7 @@ from underdx.config.settings import Study
 from underdx.core.notices import UNMEASURED, Notice
 from underdx.core.progress import tracked
 from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.delay import MEASURES, delay
 from underdx.hmm.diagnostics.equal_risk import at_equal_risk
 from underdx.hmm.diagnostics.refits import (
     along_progression,
@@ -70,6 +71,12 @@ class _Incidence:
         alone = replace(model.leading, shrinkage=imputer.model.shrinkage)
         imputed = imputer.impute(outcome_stream(self.seed), alone, averaged=True)
         return incidence(self.weights.target(imputed.probability), self.groups)
+
+    def months(self, imputer: Imputer, model: FittedModel) -> dict[str, float]:
+        """The mean delay, of this one structure too."""
+        alone = replace(model.leading, weight=1.0, shrinkage=imputer.model.shrinkage)
+        found = delay(imputer, alone, self.weights.weight, self.groups, add_tests=False)
+        return dict(zip(self.groups, found[MEASURES.index("months")], strict=True))
 
     def at_equal_risk(self, imputer: Imputer) -> tuple[dict[str, float], list[Notice]]:
         """Nothing, unless an excess of disease in the less tested could be selection."""
@@ -167,13 +174,13 @@ def sensitivity_analysis(
             refit = under_assumptions(
                 model, marked, attribute, *assumed, cell.get("death_ratio"), threads
             )
-        corrected = {}
+        corrected, months = {}, {}
         if refit is None:
             failed += 1
         else:
             refit = replace(refit, shrinkage=model.shrinkage)
             imputer = Imputer(refit, marked, reference, correction.imputation)
-            corrected = measure.corrected(imputer, refit)
+            corrected, months = measure.corrected(imputer, refit), measure.months(imputer, refit)
         rows += [
             {
                 **{key: float(cell.get(key, blank)) for key, blank in _ASSUMPTIONS.items()},
@@ -182,6 +189,7 @@ def sensitivity_analysis(
                 "recorded": recorded,
                 "corrected": corrected.get(name, np.nan),
                 "equal_risk": equal.get(name, np.nan),
+                "months": months.get(name, np.nan),
             }
             for name, recorded in measure.recorded.items()
         ]
@@ -206,7 +214,9 @@ def structure_table(model: FittedModel, panel: Panel, correction: Correction) ->
             "group": name,
             "recorded": measure.recorded[name],
             "corrected": corrected,
+            "months": months[name],
         }
         for number, each in enumerate((model, *model.others), start=1)
+        for months in [measure.months(imputer, each)]
         for name, corrected in measure.corrected(imputer, each).items()
     )

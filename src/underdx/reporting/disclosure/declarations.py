@@ -106,6 +106,66 @@ TABLES = {
             "incidence", "incidence", "plot_incidence", "Recorded and corrected incidence."
         ),
     ),
+    "delay": Table(
+        "measure_delay",
+        labels=("group",),
+        estimates=(
+            *named("months", "months_reference", "months_extra", "months_early", finest=0.01),
+            *named("late", "late_reference"),
+        ),
+        section="Finding",
+        caption="Time with undiagnosed disease, and stage at diagnosis (95% interval).",
+        notes=(
+            "Months undiagnosed are a mean over those who are ill by the horizon. Months early is "
+            "how long the disease would take to become late or to clear, if nothing intervened.",
+        ),
+        printed={
+            "group": "Group",
+            "months": "Months undiagnosed",
+            "months_reference": "Tested as the reference",
+            "late": "Found late",
+            "late_reference": "Late, tested as the reference",
+            "months_early": "Months early",
+        },
+        percent=("late", "late_reference"),
+        style="dense",
+        figure=Figure(
+            "delay", "delay", "plot_incidence", "The wait for a diagnosis, and its stage."
+        ),
+    ),
+    "invitations": Table(
+        "plan_invitations",
+        labels=("strategy", "tests", "group"),
+        counts=("invited",),
+        # Every strategy shares most of the error, so digits past it still tell them apart.
+        rough=tuple(
+            name + end
+            for name in ("expected_cases", "tests_per_case")
+            for end in ("", "_lower", "_upper")
+        ),
+        section="Finding",
+        caption="Cases that invitations would find, if everybody came (95% interval).",
+        notes=("A case is a positive test. invitations.csv has every budget and group.",),
+        layout="action:invitations_table",
+        figure=Figure(
+            "invitations", "invitations", "plot_incidence", "The yield of each way of inviting."
+        ),
+    ),
+    "invitation_check": Table(
+        "plan_invitations",
+        labels=("strategy", "among", "months"),
+        counts=("people", "positive"),
+        estimates=named("auroc"),
+        rough=("top_found", "top_promised"),
+        section="Finding",
+        caption="Each ranking at an earlier date, scored on people's next tests (95% interval).",
+        notes=(
+            "Only people who came for a test can be scored, and those who would need an invitation "
+            "may differ. Each person's chance is from a fit without them. The Imputed model was "
+            "trained on everybody, which flatters it.",
+        ),
+        layout="action:check_table",
+    ),
     "recovery": Table(
         "check_recovery",
         labels=("group", "later_tests", "verdict", "shut_out_verdict"),
@@ -132,7 +192,7 @@ TABLES = {
     "structures": Table(
         "compare_structures",
         labels=("structure", "description", "group"),
-        estimates=(Estimate("recorded", alike=("corrected",)),),
+        estimates=(Estimate("recorded", alike=("corrected",)), Estimate("months")),
         steps={"weight": 0.01, "support": 1, "rehearsal": 0.01},
     ),
     "counterfactual": Table("impute_outcomes", labels=("measure",), counts=("people",)),
@@ -233,7 +293,7 @@ TABLES = {
             *("group", "test_sensitivity", "progression_ratio"),
             *("death_ratio", "selection_ratio", "converged"),
         ),
-        estimates=(Estimate("recorded", alike=("corrected", "equal_risk")),),
+        estimates=(Estimate("recorded", alike=("corrected", "equal_risk")), Estimate("months")),
         steps={"ratio": 0.01},
         section="Diagnostics",
         heading="Does the finding survive other assumptions?",

@@ -11,7 +11,7 @@ from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.config.study import MODEL_FORMULAS
 from underdx.core.notices import Notice, listed
-from underdx.reporting.disclosure import cohort, curves, terms
+from underdx.reporting.disclosure import action, cohort, curves, terms
 from underdx.reporting.disclosure.counts import blanked, few, shared_counts, small
 from underdx.reporting.disclosure.declarations import FIT, TABLES, Table
 from underdx.reporting.disclosure.digits import roughly, round_estimate, to_step
@@ -176,6 +176,8 @@ def _shaped(
     if "exclusions" in tables:
         found["exclusions"] = cohort.release_exclusions(tables["exclusions"], levels)
     return found | {
+        "delay": action.release_delay(tables["delay"], levels),
+        "invitation_check": action.release_invitation_check(tables["invitation_check"], threshold),
         "goodness_of_fit": cohort.release_goodness_of_fit(tables["goodness_of_fit"], levels),
         "prevalence": curves.release_prevalence(tables["prevalence"], threshold),
         "net_benefit": curves.release_net_benefit(tables["net_benefit"], sizes, threshold),

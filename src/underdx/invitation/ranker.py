@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
-from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,11 +18,8 @@ from underdx.core.storage import StrPath, read_json, write_json
 from underdx.hmm.model import FittedModel, _from_dict
 from underdx.hmm.present import Chances, present_chances
 from underdx.invitation.histories import Histories
-from underdx.invitation.new_people import read_new_people
 from underdx.invitation.values import ValueModel
 from underdx.records.model import DAYS_PER_MONTH, Records
-from underdx.records.reading.table import as_frame
-from underdx.records.tables.frames import own_ids
 from underdx.regression.formulas import variables
 
 MOST_TESTS = 10_000  # of each result, from which the values' model learns
@@ -31,24 +27,21 @@ SHORTLIST = 40_000  # people who are scored in full at a time, if there are seve
 
 
 @dataclass(frozen=True, repr=False)
-class Inviter:
-    """Ranks people by the chance that a test would find disease now, with no refit.
-
-    It holds exact estimates and the range of each covariate, so keep its file private.
-    """
+class Ranker:
+    """Ranks people by the chance that a test would find disease now, with no refit."""
 
     model: FittedModel
     values: ValueModel | None
     # By covariate: its `usual` value, and its `levels` or `range`.
     covariates: dict[str, dict[str, Any]]
-    settings: dict[str, Any]  # of the study: intervals, stages, eligibility and source
+    settings: dict[str, Any]  # of the study: its intervals, stages, eligibility and source
 
     def __repr__(self) -> str:
         uses = "test histories and measured values" if self.values else "test histories"
-        return f"<Inviter, from the {uses} of {self.model.people:,} people>"
+        return f"<{type(self).__name__}, from the {uses} of {self.model.people:,} people>"
 
     @classmethod
-    def of(cls, model: FittedModel, panel: Panel, study: Study) -> Inviter:
+    def of(cls, model: FittedModel, panel: Panel, study: Study, synthetic: bool) -> Self:
         """One that has yet to learn from any values."""
         about = {}
         for name, column in panel.covariates.items():
@@ -59,13 +52,10 @@ class Inviter:
                 counts = column.value_counts(sort=False)
                 about[name] = {"usual": counts.idxmax(), "levels": counts.index.tolist()}
         keys = ("interval_months", "intervals", "stages", "eligibility")
-        settings: dict[str, Any] = {key: study[key] for key in keys} | {"source": {}}
-        if study.get("source", {}).get("kind", "tables") == "tables":
-            source = study.get("source", {}).items()
-            settings["source"] = {k: v for k, v in source if k not in ("people", "events")}
-        return cls(model, None, about, settings)
+        settings = {key: study[key] for key in keys} | {"source": study["reading"]}
+        return cls(model, None, about, settings | {"synthetic": synthetic})
 
-    def learn(self, histories: Histories, weight: np.ndarray, seed: int) -> Inviter:
+    def learn(self, histories: Histories, weight: np.ndarray, seed: int) -> Self:
         """With what the values add, judged by the tests of the people who have weight."""
         visits, rng = histories.visits, stream(seed, "invitation values")
         if visits.value is None:
@@ -82,10 +72,13 @@ class Inviter:
         weights = (stands_for * weight[visits.person])[tests]
         return replace(self, values=ValueModel.learn(known, chances, positive[tests], weights))
 
+    @property
+    def horizon(self) -> float:
+        """In days."""
+        return self.settings["intervals"] * self.settings["interval_months"] * DAYS_PER_MONTH
+
     def histories(self, records: Records) -> Histories:
-        settings = self.settings
-        horizon = settings["intervals"] * settings["interval_months"] * DAYS_PER_MONTH
-        return Histories.of(records, settings["eligibility"], horizon)
+        return Histories.of(records, self.settings["eligibility"], self.horizon)
 
     def chances(self, histories: Histories, rough: bool = False) -> Chances:
         """Of people who have no positive test."""
@@ -117,51 +110,17 @@ class Inviter:
             "p_disease": chances.disease[best],
             "p_positive": chances.positive[best],
             "as_of": pd.to_datetime(np.floor(day), unit="D") if invited.dated else day,
+            "months_followed": invited.visits.end / DAYS_PER_MONTH,
             "months_untested": np.where(np.isfinite(untested), untested, np.nan),
         }
         if self.values:
             table["last_value"] = invited.last_value()[0]
         assumed = np.full(len(best), "", object)
-        for name in self._needed:
+        for name in self.needed:
             changed = completed[name].to_numpy(object) != people[name].to_numpy(object)
             assumed[changed] += f", {name}"
-        return pd.DataFrame(table | {"assumed": [names[2:] or None for names in assumed]})
-
-    def read(
-        self, people: pd.DataFrame | StrPath, events: pd.DataFrame | StrPath | None
-    ) -> Histories:
-        """New people, from tables in the form of the study's own."""
-        names = dict.fromkeys([*self._needed, *self.settings["eligibility"]])
-        known = {name: self.covariates[name].get("levels") for name in names}
-        return self.histories(read_new_people(people, events, known, self.settings))
-
-    def invite(
-        self, tests: int, people: pd.DataFrame | StrPath, events: pd.DataFrame | StrPath | None
-    ) -> pd.DataFrame:
-        """List the living, undiagnosed people whose test would most likely be positive now.
-
-        Parameters
-        ----------
-        tests
-            How many people to invite. If there are fewer, all are listed.
-        people
-            A table or file in the form of the study's own. ``end`` is each person's present.
-        events
-            Their tests so far, or None if they have had none.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Best first: ``id``, the chance of disease (``p_disease``) and of a positive test
-            (``p_positive``), the day that they are ``as_of``, ``months_untested``, any
-            ``last_value``, and the covariates for which a value was ``assumed``.
-        """
-        tests = budget(tests)
-        if isinstance(people, str | PathLike):
-            return self.ranked(self.read(people, events), tests)
-        people = as_frame(people, "The people table")
-        table = self.ranked(self.read(people, events), tests)
-        return table.assign(id=own_ids(people, self.settings["source"], table["id"].to_numpy()))
+        table["assumed"] = np.array([names[2:] or None for names in assumed], object)
+        return pd.DataFrame(table | ({"synthetic": True} if self.settings["synthetic"] else {}))
 
     def save(self, path: StrPath) -> None:
         """Write it as versioned JSON.
@@ -176,7 +135,7 @@ class Inviter:
         write_json(path, "inviter", content)
 
     @classmethod
-    def load(cls, path: StrPath) -> Inviter:
+    def load(cls, path: StrPath) -> Self:
         """Read one. Opening a file runs none of its author's code.
 
         Parameters
@@ -186,7 +145,7 @@ class Inviter:
 
         Returns
         -------
-        Inviter
+        Self
             As it was saved.
         """
         stored = read_json(path, "inviter")
@@ -216,7 +175,8 @@ class Inviter:
         return best, Chances(*found)
 
     @property
-    def _needed(self) -> list[str]:
+    def needed(self) -> list[str]:
+        """The covariates that its chances depend on."""
         formulas = (f for each in self.model.members for f in each.specification.formulas.values())
         return list(dict.fromkeys(name for formula in formulas for name in variables(formula)))
 
