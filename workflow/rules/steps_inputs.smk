@@ -40,8 +40,8 @@ def step_outputs(step):
 
 
 def step_log(step):
-    block = "/{first}-{last}" if "resamples" in step.makes else ""
-    return f"{PRIVATE}/logs/{step.name}{block}.log"
+    name = f"{step.name}/{{first}}-{{last}}" if "resamples" in step.makes else step.name
+    return f"{PRIVATE}/logs/{name}.log"
 
 
 def environment(step):
