@@ -11,6 +11,7 @@ from underdx.cohort.cohort import Cohort
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import ENDED, NEGATIVE, Panel
 from underdx.cohort.timing import in_widths
+from underdx.config.settings import Study
 from underdx.hmm.counterfactual import Imputer, outcome_stream
 from underdx.hmm.model import FittedModel
 from underdx.hmm.posterior import smoothed
@@ -43,7 +44,7 @@ def follow(
     cohort: Cohort,
     models: Mapping[int, FittedModel],
     imputations: Imputations,
-    study: Mapping[str, Any],
+    study: Study,
     correcting: Iterable[tuple[FittedModel, Panel]],
 ) -> Person:
     """The person in this row of the cohort. ``models`` and ``correcting`` are by imputation."""
@@ -89,9 +90,7 @@ def _stage_chances(model: FittedModel, own: Panel) -> np.ndarray:
     return np.average([smoothed(chain)[..., 0] for chain in chains], axis=0, weights=weights)
 
 
-def _diagnosed_by(
-    model: FittedModel, panel: Panel, row: int, study: Mapping[str, Any]
-) -> np.ndarray:
+def _diagnosed_by(model: FittedModel, panel: Panel, row: int, study: Study) -> np.ndarray:
     """Equation 8 rescales over everybody, so only the `paper` method needs the whole cohort."""
     if study["imputation"] != "paper":
         # A reference must be a value that somebody has, so the person gets a twin who has it.

@@ -1,10 +1,10 @@
 """Repeat the whole analysis on resamples: refit the HMM, impute again, train again."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
+from underdx.config.settings import Study
 from underdx.core.errors import FitError
 from underdx.core.seeds import stream
 from underdx.hmm.counterfactual import Imputer, outcome_stream
@@ -20,7 +20,7 @@ from underdx.prediction.widening import NOTHING_MORE, Widening
 def bootstrap(
     model: FittedModel,
     evaluation: Evaluation,
-    study: Mapping[str, Any],
+    study: Study,
     seed: int,
     numbers: Iterable[int],
 ) -> Resamples:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from underdx.cohort.censoring import Censoring
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import subgroups
+from underdx.config.settings import Study
 from underdx.hmm.counterfactual import Imputer
 from underdx.hmm.delay import MEASURES, delay, found_late
 from underdx.hmm.model import FittedModel
@@ -27,7 +27,7 @@ def delay_table(
     first: Panel,
     imputations: Imputations,
     resamples: Resamples,
-    study: Mapping[str, Any],
+    study: Study,
 ) -> pd.DataFrame:
     found = []
     for number, model in islice(refits.items(), MOST_IMPUTATIONS):

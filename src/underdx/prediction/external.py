@@ -1,12 +1,10 @@
 """Risks that were not trained on this cohort: existing scores, and other studies' saved models."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from underdx.cohort.requirements import existing_score
+from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.notices import Notice
 from underdx.prediction.learners import LEAST_RISK
@@ -14,7 +12,7 @@ from underdx.prediction.models import RiskModels
 
 
 def external_risks(
-    covariates: pd.DataFrame, study: Mapping[str, Any]
+    covariates: pd.DataFrame, study: Study
 ) -> tuple[dict[str, np.ndarray], list[Notice]]:
     """By model: ``score:<column>``, and ``saved:<name>:<model>``."""
     risks, notices = {}, []

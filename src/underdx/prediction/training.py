@@ -12,6 +12,7 @@ import numpy as np
 from underdx.cohort.censoring import Censoring
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
+from underdx.config.settings import Study
 from underdx.core.errors import FitError, InputError
 from underdx.core.seeds import stream
 from underdx.core.storage import StrPath, read_json, write_json
@@ -78,7 +79,7 @@ class Trainer:
         return models
 
 
-def train(model: FittedModel, outcomes: Outcomes, study: Mapping[str, Any], seed: int) -> Training:
+def train(model: FittedModel, outcomes: Outcomes, study: Study, seed: int) -> Training:
     first = outcomes.panel
     design = Design.learn(study["predictors"], first.covariates, "predictors")[0]
     refits: dict[str, FittedModel] = {}
@@ -111,7 +112,7 @@ def train(model: FittedModel, outcomes: Outcomes, study: Mapping[str, Any], seed
     return Training(pooled, own, {level: _mean(each) for level, each in without.items()})
 
 
-def levels_of(panel: Panel, study: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def levels_of(panel: Panel, study: Study) -> dict[str, np.ndarray]:
     """Who is in each level of `validate_by`, if the study has one."""
     if "validate_by" not in study:
         return {}
@@ -149,7 +150,7 @@ def _mean(each: Sequence[Models]) -> Models:
     return pooled
 
 
-def _about(panel: Panel, design: Design, study: Mapping[str, Any]) -> dict[str, Any]:
+def _about(panel: Panel, design: Design, study: Study) -> dict[str, Any]:
     return {
         "horizon_months": panel.intervals * panel.interval_months,
         "reference": dict(study["reference"]),

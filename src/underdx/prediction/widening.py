@@ -17,6 +17,7 @@ import numpy as np
 from underdx.cohort.censoring import Censoring
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import Panel
+from underdx.config.settings import Study
 from underdx.core.errors import FitError, InputError
 from underdx.core.notices import MINOR, Notice
 from underdx.core.seeds import stream
@@ -39,7 +40,7 @@ NOTHING_MORE = {"predictors": "1", "learner": "logistic", "existing_scores": [],
 class Widening:
     """``model`` is to be used with the panels that `panel` gives."""
 
-    def __init__(self, model: FittedModel, panel: Panel, study: Mapping[str, Any]) -> None:
+    def __init__(self, model: FittedModel, panel: Panel, study: Study) -> None:
         self.model, self.notices, self._study = model, list[Notice](), study
         self._design, matrix = Design.learn(study["predictors"], panel.covariates, "predictors")
         self._raw, learner = list(range(matrix.shape[1])), study["learner"]

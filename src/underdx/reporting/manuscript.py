@@ -53,8 +53,8 @@ def plain_table(table: pd.DataFrame, declared: Table, labels: Labels) -> pd.Data
             return count_cell(value)
         if column in declared.labels and column not in declared.percent:
             return names[column](value, labels) if column in names else level_label(value)
-        interval = (row.get(end, math.nan) for end in ends.get(column, (None, None)))
-        return with_interval(value, *interval, percent if column in declared.percent else number)
+        lower, upper = (row.get(end, math.nan) for end in ends.get(column, (None, None)))
+        return with_interval(value, lower, upper, percent if column in declared.percent else number)
 
     rows = [[cell(row, column) for column in declared.printed] for _, row in table.iterrows()]
     return pd.DataFrame(rows, columns=list(declared.printed.values()))

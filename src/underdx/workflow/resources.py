@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from underdx.config.settings import Study
 from underdx.core import limits
 from underdx.core.paths import ROOT, files_under
 
@@ -61,7 +62,7 @@ def request(
     return megabytes << (attempt - 1), minutes << (attempt - 1)
 
 
-def _allowances(study: Mapping[str, Any]) -> list[tuple[bool, tuple[str, ...], int, int]]:
+def _allowances(study: Study) -> list[tuple[bool, tuple[str, ...], int, int]]:
     """For what the measured run lacks: when, for which rules, and factors on memory and time."""
     imputations = study["missing"].get("imputations", limits.DEFAULT_IMPUTATIONS)
     return [

@@ -5,15 +5,15 @@ Its metrics and coefficients are sums over those cells, and there are enough to 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from underdx.config.saved_models import read_risk_models
+from underdx.config.settings import Study
 from underdx.core.limits import FEW_RISKS
 from underdx.regression.design import Design
 from underdx.reporting.disclosure.counts import few
@@ -70,9 +70,7 @@ class Cells:
         return bool(np.sort(people[people > 0])[:-most].sum() < self.levels.threshold)
 
 
-def model_cells(
-    study: Mapping[str, Any], covariates: pd.DataFrame, levels: Levels
-) -> dict[str, Cells]:
+def model_cells(study: Study, covariates: pd.DataFrame, levels: Levels) -> dict[str, Cells]:
     """By the name that a model has in the tables."""
     design, matrix = Design.learn(study["predictors"], covariates, "predictors")
 
