@@ -86,7 +86,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--structure", default="auto", choices=["auto", "fixed"])
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     warnings.simplefilter("ignore", underdx.DiagnosticWarning)
     chosen = parser.parse_args()
     parts[chosen.part](chosen)

@@ -63,8 +63,10 @@ def delay(
                 own = problem.chain(member.theta, people)
                 reference = problem.chain(member.theta, people, presented) if changed else None
                 each[:, people] += member.weight * units * np.array(course(own, reference))
-    # As in the corrected outcome, a rehearsal that found too many hidden cases thins them.
-    each[:-1, ~panel.diagnosed] *= model.shrinkage
+    # As in the corrected outcome, the rehearsal scales the hidden cases. No chance passes 1.
+    hidden = each[:-1, ~panel.diagnosed]
+    most = np.maximum(Course(*each).ill, Course(*each).found_reference)[~panel.diagnosed]
+    each[:-1, ~panel.diagnosed] = hidden * model.shrinkage / np.maximum(model.shrinkage * most, 1)
     mine = Course(*each)
     with np.errstate(divide="ignore", invalid="ignore"):
         early = np.where(mine.ill > 0, mine.ill / mine.leaving_early, 0)

@@ -78,7 +78,9 @@ def present_chances(
             found[:, rows] += member.weight * _of_structure(
                 member.structure, member.theta, people, timelines[grid], now
             )
-    return Chances(*np.clip(found * model.shrinkage / sum(m.weight for m in members), 0, 1))
+    found = np.clip(found / sum(member.weight for member in members), 0, 1)
+    # The rehearsal's factor acts on the hazard, so that it makes nobody certain.
+    return Chances(*(1 - (1 - found) ** model.shrinkage))
 
 
 def _steps(now: np.ndarray) -> int:

@@ -13,7 +13,10 @@ def release_delay(table: pd.DataFrame, levels: Levels) -> pd.DataFrame:
     counts = table[["diagnosed", "diagnosed_late"]]
     attribute = table["group"].map(levels.table.set_index("group")["attribute"])
     rest = counts[table["group"] == EVERYBODY].sum() - counts.groupby(attribute).transform("sum")
-    scarce = few(*counts.to_numpy().T, levels.threshold) | few(*rest.to_numpy().T, levels.threshold)
+    shown, left = (
+        few(n["diagnosed"], n["diagnosed_late"], levels.threshold) for n in (counts, rest)
+    )
+    scarce = np.asarray(shown | left)
     hide = attribute.isin(attribute[scarce]) | scarce[table["group"] == EVERYBODY].any()
     return blanked(table, hide, [name for name in table if name.startswith("late")])
 
@@ -22,7 +25,7 @@ def release_invitation_check(table: pd.DataFrame, threshold: int) -> pd.DataFram
     """Each share of positive tests must rest on enough, and so must the tests that it leaves."""
     names = ["people", "positive", "top_people", "top_positive"]
     people, positive, top, found = table[names].to_numpy(float).T
-    others = people.max(initial=0) - people, positive.max(initial=0) - positive
-    keep = ~few(people, positive, threshold) & ~few(*others, threshold)
+    others, theirs = people.max(initial=0) - people, positive.max(initial=0) - positive
+    keep = ~few(people, positive, threshold) & ~few(others, theirs, threshold)
     hide = few(top, found, threshold) | few(people - top, positive - found, threshold)
     return blanked(table, hide, ["top_found"])[np.asarray(keep, bool)]
