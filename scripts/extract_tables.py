@@ -4,7 +4,8 @@ from underdx.records.tables.source import TableSource
 
 
 def main(job: Job) -> None:
-    source = TableSource(job.params.source, job.params.covariates, job.params.stages)
+    given = job.params
+    source = TableSource(given.source, given.covariates, given.stages, given.weights)
     source.read_files(job.input.people, job.input.events).save(job.output.records)
 
 

@@ -8,6 +8,7 @@ def main(job: Job) -> None:
         job.params.source,
         job.params.covariates,
         results=job.params.results,
+        weights=job.params.weights,
         sample=job.params.get("sample", False),
         synthetic=job.params.synthetic,
     )

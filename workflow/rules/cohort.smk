@@ -18,6 +18,7 @@ rule extract_tables:
     params:
         **settings("source", "stages"),
         covariates=from_study(columns_used),
+        weights=from_study(lambda study: study.get("weights")),
         code=code("extract_tables"),
     script:
         "../../scripts/extract_tables.py"

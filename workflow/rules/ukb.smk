@@ -57,6 +57,7 @@ rule extract_ukb:
     params:
         source=lambda wildcards: EXTRACTS[wildcards.study],
         covariates=from_study(columns_used),
+        weights=from_study(lambda study: study.get("weights")),
         results=from_study(result_labels),
         synthetic=lambda wildcards: wildcards.study in STANDINS,
         code=code("extract_ukb"),

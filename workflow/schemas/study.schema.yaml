@@ -52,6 +52,10 @@ properties:
       properties:
         min: {type: number}
         max: {type: number}
+  weights:
+    description: A column of sampling weights, each 1 over the person's chance of being in the sample. Only their ratios matter, and 0 leaves a person out.
+    type: string
+    minLength: 1
   missing:
     description: How missing covariates and stages are filled in, by predictive mean matching.
     type: object

@@ -38,6 +38,7 @@ def fit(
     washout_months: float | None = None,
     stages: Sequence[str | int] | Mapping[str, Sequence[str | int]] | None = None,
     eligibility: Mapping[str, Any] | None = None,
+    weights: str | None = None,
     missing: Mapping[str, Any] | None = None,
     imputation: Literal["coupled", "paper"] | None = None,
     censoring: str | None = None,
@@ -128,6 +129,8 @@ def fit(
         Result labels, earliest first, or groups of them by name. Default: ``["early", "late"]``.
     eligibility
         Who is kept, such as ``{"age": {"min": 40, "max": 80}, "region": ["north"]}``.
+    weights
+        A column of sampling weights, each 1 over the person's chance of being in the sample.
     missing
         For missing values: ``imputations``, ``iterations``, ``candidates`` and ``auxiliary``.
     imputation

@@ -31,7 +31,7 @@ class Weights:
     """From G(t), the chance of being followed through interval t."""
 
     # (people,) 1 / G at the recorded diagnosis, at death or at the horizon, times the person's
-    # count in a resample. It is 0 for somebody who left: those like them who stay stand in.
+    # sampling weight and count in a resample. It is 0 for somebody who left: others stand in.
     weight: np.ndarray
     levels: np.ndarray  # (intervals,) log odds of leaving after each; -inf if nobody does
     shift: np.ndarray  # (people,) what the covariates add to those log odds
@@ -57,11 +57,11 @@ class Censoring:
         self._ending[self._reached & ~panel.died] = panel.intervals + 1
         if self._left.any():
             self._prepare(formula)
-        self._main = self._fit(np.ones(len(panel)))
+        self._main = self._fit(panel.counted())
 
     def weights(self, resample: np.ndarray | None = None) -> Weights:
-        """Those of the cohort, or refitted to a resample's weight for each person."""
-        return self._main if resample is None else self._fit(np.asarray(resample, dtype=float))
+        """Those of the cohort, or refitted to a resample's count of each person."""
+        return self._main if resample is None else self._fit(self._panel.counted(resample))
 
     @property
     def anybody_left(self) -> bool:
@@ -75,9 +75,9 @@ class Censoring:
         if not self._left.any():
             return []
         found = []
-        weight = self._main.weight
+        weight, own = self._main.weight, self._panel.counted()
         extreme = self._main.staying() < 1 / EXTREME_WEIGHT
-        if max(extreme.sum(), weight[extreme].sum()) > EXTREME_SHARE * len(weight):
+        if max(own @ extreme, weight @ extreme) > EXTREME_SHARE * own.sum():
             text = (
                 f"{{count}} people have less than a 1 in {EXTREME_WEIGHT} chance of being "
                 "followed to the horizon, so risks for people like them rest on a few heavy "
@@ -85,14 +85,14 @@ class Censoring:
             )
             found.append(Notice("extreme_weights", text, int(extreme.sum())))
         for name, mask in groups.items():
-            excess = weight[mask] - 1
+            excess = (weight - own)[mask]
             if not self.reaches_horizon(mask):
                 text = (
                     f"Nobody in {name} is followed to the horizon without a diagnosis, so its "
                     "incidence and metrics are left blank. Lower `intervals`, or merge the level."
                 )
                 found.append(Notice("horizon_not_reached", text, group=name))
-            elif abs(excess.sum()) > max(IMBALANCE * len(excess), 3 * np.linalg.norm(excess)):
+            elif abs(excess.sum()) > max(IMBALANCE * (own @ mask), 3 * np.linalg.norm(excess)):
                 text = (
                     f"The censoring weights do not add up to the size of {name}, so its "
                     "incidence and metrics may be biased. Add what predicts leaving early, such "

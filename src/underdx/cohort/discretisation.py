@@ -40,4 +40,5 @@ def discretise(
         visits,
         timing.exact,
         absent.loc[:, absent.any()] if absent.any(axis=None) else None,
+        weights=selection.weights,
     )

@@ -43,7 +43,7 @@ def cut_at_diagnosis(
 
 
 def carried_on(
-    follow_up: np.ndarray, died: np.ndarray, cut: np.ndarray
+    follow_up: np.ndarray, died: np.ndarray, cut: np.ndarray, weight: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Follow-up and death, with those of the ``cut`` taken from people who were followed longer.
 
@@ -51,8 +51,8 @@ def carried_on(
     quantiles are spread evenly, so that no seed is needed.
     """
     order = np.lexsort((cut, follow_up))
-    at_risk = np.arange(len(order), 0, -1)
-    staying = np.cumprod(1 - ~cut[order] / at_risk)
+    share = np.ones(len(order)) if weight is None else weight[order] / weight.max()
+    staying = np.cumprod(1 - share * ~cut[order] / share[::-1].cumsum()[::-1])
     places = np.flatnonzero(cut[order])
     quantile = (np.arange(1, len(places) + 1) * (np.sqrt(5) - 1) / 2) % 1
     donor = np.searchsorted(-staying, -staying[places] * quantile)

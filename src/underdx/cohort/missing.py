@@ -67,7 +67,9 @@ def impute_missing(
     diagnosed = diagnosed_in > 0
     at_risk = np.where(diagnosed, diagnosed_in, people["followed"])
     negatives = np.bincount(tests["person"], minlength=len(people))
-    history = np.column_stack([diagnosed, at_risk, negatives / np.maximum(at_risk, 1)])
+    # Who was sampled can bear on a value, so donors are matched on the weight too.
+    design = [] if selection.weights is None else [np.log(selection.weights)]
+    history = np.column_stack([diagnosed, at_risk, negatives / np.maximum(at_risk, 1), *design])
     proper, keys = number is not None, [] if number is None else [number]
     rng = stream(seed, "missing covariates", *keys)
     covariates = fill(selection.covariates, history, iterations, candidates, rng, proper)
@@ -76,7 +78,7 @@ def impute_missing(
     if (people["result"] == UNKNOWN_STAGE).any():
         last_negative = np.zeros(len(people))
         np.maximum.at(last_negative, tests["person"].to_numpy(), tests["interval"].to_numpy())
-        history = np.column_stack([diagnosed_in, diagnosed_in - last_negative])[diagnosed]
+        history = np.column_stack([diagnosed_in, diagnosed_in - last_negative, *design])[diagnosed]
         cases = covariates[diagnosed].set_axis(range(covariates.shape[1]), axis="columns")
         # The stages are ordered, so donors are matched on the predicted mean stage.
         cases["stage"] = np.where(stage > 0, stage, np.nan)[diagnosed]

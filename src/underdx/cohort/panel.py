@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from underdx.core.storage import StrPath, read_json, write_json, write_parquet
 from underdx.records.model import DAYS_PER_MONTH
 
 __all__ = ["ENDED", "NEGATIVE", "UNTESTED", "Panel"]
-VERSION = 3  # 2 added the visits and `exact`, and 3 `absent`
+VERSION = 3  # 2 added the visits and `exact`, and 3 `absent` and the weights
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Panel:
     visits: Visits | None = None
     exact: bool = False  # whether `followed` counts a last interval however short
     absent: pd.DataFrame | None = None  # whose value was missing, in the covariates with any
+    # (people,) sampling weights, as `sampling.scaled` gives them. None if all count the same.
+    weights: np.ndarray | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.results)
@@ -69,9 +71,21 @@ class Panel:
         if self.absent is None or name not in self.absent:
             return np.zeros(len(self), dtype=bool)
         return self.absent[name].to_numpy()
+    def counted(self, counts: np.ndarray | None = None) -> np.ndarray:
+        """Each person's sampling weight, times their count in a resample or a fold."""
+        counts = np.ones(len(self)) if counts is None else np.asarray(counts, dtype=float)
+        return counts if self.weights is None else counts * self.weights
+
+    def worth(self, counts: np.ndarray | None = None) -> float:
+        """The factor that makes `counted` add up to the effective size of the whole cohort."""
+        if self.weights is None:
+            return 1.0
+        counted = self.counted(counts)
+        return float(counted.sum() / (counted @ self.weights))
 
     def take(self, rows: np.ndarray | slice) -> Panel:
         arrays = {key: getattr(self, key)[rows] for key in ("ids", "results", "followed", "died")}
+        arrays["weights"] = None if self.weights is None else self.weights[rows]
         covariates = self.covariates.iloc[rows].reset_index(drop=True)
         visits = self.visits.take(rows) if self.visits else None
         absent = None if self.absent is None else self.absent.iloc[rows]
@@ -81,6 +95,7 @@ class Panel:
         path = Path(folder)
         histories = {f"result_{t + 1}": self.results[:, t] for t in range(self.intervals)}
         people = {"id": self.ids, "followed": self.followed, "died": self.died}
+        people |= {} if self.weights is None else {"weight": self.weights}
         write_parquet(path / "histories.parquet", pd.DataFrame(people | histories))
         write_parquet(path / "covariates.parquet", self.covariates)
         if self.absent is not None:
@@ -106,4 +121,5 @@ class Panel:
             Visits.load(path),
             about.get("exact", False),
             pd.read_parquet(absent) if (absent := path / "absent.parquet").exists() else None,
+            weights=people["weight"].to_numpy() if "weight" in people else None,
         )

@@ -19,6 +19,7 @@ from underdx.cohort.follow_up import (
     ends_at_a_test,
 )
 from underdx.cohort.retests import may_not_last
+from underdx.cohort.sampling import NO_WEIGHT, given_weights, heavy_weights, scaled
 from underdx.cohort.time_scale import time_scale_notices
 from underdx.cohort.timing import Timing
 from underdx.cohort.visits import UNSTAGED, Visits
@@ -29,7 +30,7 @@ from underdx.records import model
 from underdx.records.grading.results import NEGATIVE, UNKNOWN, meanings
 from underdx.records.model import FlowStep, Records, RowFilter, read_frame
 
-VERSION = 3  # adds the excluded people
+VERSION = 4  # 3 added the excluded people, and 4 the weights
 _FRAMES = ("people", "covariates", "tests")
 _STEP = "step of exclusion"
 PREVALENT = "Diagnosed at or before the start"
@@ -39,7 +40,8 @@ PREVALENT = "Diagnosed at or before the start"
 class Selection:
     """People are sorted by id, so that no result depends on the order of a file's rows."""
 
-    # id, followed, died, diagnosed_in (an interval, or 0), result (a category, missing if none)
+    # id, followed, died, diagnosed_in (an interval, or 0), result (a category, missing if none),
+    # and weight if the people have unequal sampling weights
     people: pd.DataFrame
     covariates: pd.DataFrame  # with missing values
     tests: pd.DataFrame  # person (a row of people), interval: each holds a negative test; sorted
@@ -50,6 +52,10 @@ class Selection:
     notices: list[Notice] = field(default_factory=list)  # from the source
     # The covariates of the people who were dropped, indexed by the step that dropped each
     excluded: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        return self.people["weight"].to_numpy() if "weight" in self.people else None
 
     def save(self, folder: StrPath) -> None:
         for name in _FRAMES:
@@ -105,6 +111,7 @@ def select(
     eligibility: Mapping[str, Any],
     stages: Sequence[Mapping[str, Any]],
     timing: Timing,
+    weights: str | None = None,
 ) -> Selection:
     """Find each person's diagnosis, then drop people, then events, and count every step."""
     for name in covariates:
@@ -132,7 +139,12 @@ def select(
     cohort = _Exclusions(len(people), flow)
     cohort.drop(model.END_BEFORE_START, follow_up < 0)
     apply_eligibility(people, eligibility, cohort)
+    weight = np.ones(len(people))
+    if weights:
+        weight = given_weights(people, weights, cohort.kept & (diagnosis > 0))
     cohort.drop(PREVALENT, diagnosis <= 0)
+    if weights and not weight[cohort.kept].all():
+        cohort.drop(NO_WEIGHT, weight == 0)
 
     negative, died = result == NEGATIVE, people["died"].to_numpy(bool, copy=True)
     inside, notices = cohort.kept, list(records.notices)
@@ -143,7 +155,9 @@ def select(
     if cut.any():
         notices.append(Notice("ends_at_diagnosis", ENDS_AT_DIAGNOSIS))
         follow_up = follow_up.astype(float)
-        follow_up[inside], died[inside] = carried_on(follow_up[inside], died[inside], cut[inside])
+        follow_up[inside], died[inside] = carried_on(
+            follow_up[inside], died[inside], cut[inside], weight[inside]
+        )
     died &= timing.interval(follow_up) <= timing.intervals
     followed = timing.followed(follow_up, died, diagnosis)
     # Those who die so soon stay in: they are known non-cases, just as early cases are known cases.
@@ -219,6 +233,9 @@ def select(
     for name in kept.select_dtypes("category"):
         kept[name] = kept[name].cat.remove_unused_categories()
     table = table[cohort.kept].reset_index(drop=True)
+    if (sampled := scaled(weight[cohort.kept], diagnosed[cohort.kept])) is not None:
+        table["weight"] = sampled
+        notices += heavy_weights(sampled, diagnosed[cohort.kept])
     counts = dict(records.counts)
     excluded = people.loc[~cohort.kept, list(covariates)].set_axis(cohort.steps[~cohort.kept])
     return Selection(

@@ -30,6 +30,7 @@ class Study(TypedDict):
     washout_months: float
     stages: list[Stage]
     eligibility: dict[str, Any]
+    weights: NotRequired[str]
     missing: Missing
     model: dict[str, Any]  # `Specification.from_settings` gives these their types
     reference: dict[str, str | float | bool]
@@ -55,7 +56,7 @@ class Study(TypedDict):
     threshold: int  # `disclosure.threshold`
 
     # Worked out from the rest, for the steps that ask.
-    covariates: NotRequired[list[str]]  # every column of the people that the study reads
+    covariates: NotRequired[list[str]]  # every covariate that the study reads
     fit_reference: NotRequired[dict[str, Any]]  # the reference, if the fit depends on it
     reading: NotRequired[dict[str, Any]]  # the source's settings that apply to new people
     marked: NotRequired[bool]  # whether the source may mark routine tests

@@ -67,6 +67,11 @@ def resolve_study(given: Mapping[str, Any], where: str = "", **run: Any) -> Stud
 
 
 def columns_used(study: Mapping[str, Any]) -> list[str]:
+    """The columns that a source must give: the covariates, and any sampling weights."""
+    return sorted({*covariates_used(study), *filter(None, [study.get("weights")])})
+
+
+def covariates_used(study: Mapping[str, Any]) -> list[str]:
     """Every covariate that a resolved study reads, sorted."""
     names = {name for formula in _formulas(study).values() for name in variables(formula)}
     listed = (study["subgroups"], study["eligibility"], study["existing_scores"])

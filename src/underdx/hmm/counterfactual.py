@@ -58,6 +58,7 @@ class Imputer:
         ``averaged`` puts the probabilities in ``by_interval``, as ``coupled`` always does.
         """
         panel, diagnosed = self.panel, self.panel.diagnosed
+        copies = 1 if weights is None else np.asarray(weights)
         weights = self.problem.weighted(weights).weights
         changed = np.flatnonzero(self.differs & (weights > 0))
         timing = (panel.results > 0).astype(float)
@@ -94,8 +95,8 @@ class Imputer:
         mass = probability
         if self.method == "paper" and not averaged:
             # Each copy gets a draw of its own. Sharing one would double the draw's variance.
-            further = rng.binomial(np.maximum(weights - 1, 0).astype(int), probability)
-            mass = (outcome + further) / np.maximum(np.floor(weights), 1)
+            further = rng.binomial(np.maximum(copies - 1, 0).astype(int), probability)
+            mass = (outcome + further) / np.maximum(np.floor(copies), 1)
         total[total == 0] = 1
         timing *= (mass / total)[:, None]
         lasting = ~diagnosed * probability * ill / total

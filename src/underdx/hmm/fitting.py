@@ -40,7 +40,7 @@ def fit(
     specification
         The form of the model, such as ``analysis.model.specification``.
     weights
-        How many times each person counts. Scale them to average about 1.
+        How many times each person counts, times any sampling weight. They should average 1.
     threads
         How many threads the fit may use. They do not change its result.
     reference
@@ -62,6 +62,8 @@ def fit(
     if specification.structure == "auto":
         from underdx.hmm.auto.averaging import choose
 
+        # The search samples and reweights people in its own ways, so it takes the product.
+        panel, weights = replace(panel, weights=None), panel.counted(weights)
         return choose(panel, specification, weights, threads, groups, seed)
     problem = Problem.build(panel, specification).weighted(weights)
     problem.check_events()

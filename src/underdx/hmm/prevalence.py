@@ -16,14 +16,18 @@ STATUSES = ("diagnosed", "undiagnosed")
 def prevalence(
     model: FittedModel, problem: Problem, panel: Panel, groups: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """At each interval's end, among those still followed. Cases keep their stage at diagnosis."""
+    """At each interval's end, among those still followed. Cases keep their stage at diagnosis.
+
+    ``people`` and ``count`` are those of the sample, and ``share`` is weighted.
+    """
     stages = np.arange(1, len(panel.stages) + 1)[:, None]
-    counts = np.zeros((len(STATUSES), panel.intervals, len(stages), len(groups)))
-    people = np.zeros((panel.intervals, len(groups)))
+    counts = np.zeros((len(STATUSES), panel.intervals, len(stages), 2 * len(groups)))
+    people = np.zeros((panel.intervals, 2 * len(groups)))
     ends = np.arange(1, panel.intervals + 1) * model.structure.grid.per_interval - 1
     for batch in problem.batches():
         chain = problem.chain(model.theta, batch)
         members = np.column_stack([mask[batch] for mask in groups.values()]).astype(float)
+        members = np.hstack([members, members * problem.weights[batch, None]])
         followed = ends[:, None] < chain.timeline.followed
         found = np.maximum.accumulate(chain.timeline.results, axis=0)[ends, None]
         counts[0] += ((found == stages) & followed[:, None]) @ members
@@ -38,7 +42,7 @@ def prevalence(
             "stage": stage,
             "status": status,
             "count": counts[s, t, k, g],
-            "share": counts[s, t, k, g] / people[t, g],
+            "share": counts[s, t, k, g + len(groups)] / people[t, g + len(groups)],
         }
         for g, group in enumerate(groups)
         for t in np.flatnonzero(people[:, g])

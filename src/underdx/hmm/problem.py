@@ -33,7 +33,8 @@ class Problem:
     def build(cls, panel: Panel, specification: Specification, grid: Grid | None = None) -> Problem:
         grid = grid or Grid.suited_to(panel, specification)
         timeline = Timeline.of(panel, grid, specification.timing == "exact")
-        return cls.of(*Structure.learn(specification, grid, panel.covariates, timeline), timeline)
+        learnt = Structure.learn(specification, grid, panel.covariates, timeline)
+        return cls.of(*learnt, timeline, panel.weights)
 
     @classmethod
     def rebuild(cls, panel: Panel, structure: Structure) -> Problem:
@@ -48,16 +49,30 @@ class Problem:
                 "The model needs the days of tests. Build the cohort from its records."
             )
         timeline = Timeline.of(panel, structure.grid, structure.specification.timing == "exact")
-        return cls.of(structure, structure.matrix(panel.covariates, timeline), timeline)
+        return cls.of(
+            structure, structure.matrix(panel.covariates, timeline), timeline, panel.weights
+        )
 
     @classmethod
-    def of(cls, structure: Structure, matrix: np.ndarray, timeline: Timeline) -> Problem:
+    def of(
+        cls,
+        structure: Structure,
+        matrix: np.ndarray,
+        timeline: Timeline,
+        weights: np.ndarray | None = None,
+    ) -> Problem:
         timeline, dropped = drop_impossible_tests(timeline, structure)
-        return cls(structure, matrix, timeline, np.ones(matrix.shape[1]), dropped)
+        weights = np.ones(matrix.shape[1]) if weights is None else weights
+        return cls(structure, matrix, timeline, weights, dropped)
 
     @property
     def histories(self) -> np.ndarray:
         return self.timeline.results
+
+    @property
+    def sampled(self) -> bool:
+        """Whether people count unequally."""
+        return bool(np.ptp(self.weights))
 
     def chain(
         self, theta: np.ndarray, people: np.ndarray | slice, matrix: np.ndarray | None = None
@@ -75,6 +90,7 @@ class Problem:
         return (slice(first, first + size) for first in range(0, people, size))
 
     def weighted(self, weights: np.ndarray | None) -> Problem:
+        """With each person counted so many times more, on top of their sampling weight."""
         if weights is None:
             return self
         weights = np.ascontiguousarray(weights, dtype=float)
@@ -83,7 +99,7 @@ class Problem:
         # The engines' tolerances are in log-likelihood, so tiny weights would end a fit early.
         if weights.sum() < 0.01 * np.count_nonzero(weights):
             raise InputError("A weight is a number of people. Scale the weights to average 1.")
-        return replace(self, weights=weights)
+        return replace(self, weights=self.weights * weights)
 
     def take(self, people: np.ndarray, weights: np.ndarray) -> Problem:
         matrix, timeline = self.matrix.take(people, axis=1), self.timeline.take(people)

@@ -29,7 +29,7 @@ def with_selection(
     counts = _counts(specification, panel)
     routine = counts[..., 1]
     if min(routine[:, 0].min(), routine[:, 1:].sum(axis=1).min()) >= FEW_ROUTINE:
-        ratios = _ratios(counts if weights is None else _counts(specification, panel, weights))
+        ratios = _ratios(_counts(specification, panel, panel.counted(weights)))
         return replace(specification, selection_ratio=ratios, selection_estimated=True)
     if given is None and specification.selection_estimated:
         raise InputError(

@@ -9,10 +9,11 @@ import pandas as pd
 from underdx.cohort.accounts import cohort_notices, diagnoses_table, flow_table
 from underdx.cohort.exclusions import exclusions_table
 from underdx.cohort.requirements import existing_score, require_usable
+from underdx.cohort.sampling import effective_size
 from underdx.cohort.selection import Selection, select
 from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.cohort.timing import Timing
-from underdx.config.study import columns_used
+from underdx.config.study import covariates_used
 from underdx.core.errors import InputError
 from underdx.core.notices import SERIOUS
 from underdx.core.seeds import stream
@@ -30,8 +31,8 @@ def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
     """The summary. If the study cannot run, the error holds it too, as it often shows why."""
     lines = heading(name, records)
     try:
-        covariates, timing = columns_used(study), Timing.of(study)
-        selection = select(records, covariates, study["eligibility"], study["stages"], timing)
+        criteria = study["eligibility"], study["stages"], Timing.of(study)
+        selection = select(records, covariates_used(study), *criteria, study.get("weights"))
         lines += _cohort(selection)
         require_usable(selection)
         lines += _testing(selection, _try_settings(selection.covariates, study))
@@ -60,6 +61,16 @@ def _cohort(selection: Selection) -> Iterator[str]:
     yield from section(f"Diagnoses within {months:g} months", counted(diagnoses))
     described = [f"{name}: {_covariate(values)}" for name, values in selection.covariates.items()]
     yield from section("Covariates in the cohort", described)
+    if (weights := selection.weights) is not None:
+        cases = weights[selection.people["diagnosed_in"] > 0]
+        sizes = {"people": weights, "diagnosed people": cases}
+        lines = [f"The greatest is {weights.max() / weights.min():,.1f} times the least."]
+        lines += [
+            f"The {len(each):,} {name} are worth {effective_size(each):,.0f} unweighted ones."
+            for name, each in sizes.items()
+            if len(each)
+        ]
+        yield from section("Sampling weights", lines)
 
 
 def _exclusions(selection: Selection, attributes: Sequence[str]) -> list[str]:
@@ -72,7 +83,9 @@ def _exclusions(selection: Selection, attributes: Sequence[str]) -> list[str]:
 
 def _testing(selection: Selection, groups: Mapping[str, np.ndarray]) -> list[str]:
     assert selection.visits is not None
-    rates = selection.visits.tests_a_year(selection.timing.horizon, groups.values())[:, 0]
+    weights = 1 if selection.weights is None else selection.weights
+    members = (mask * weights for mask in groups.values())
+    rates = selection.visits.tests_a_year(selection.timing.horizon, members)[:, 0]
     lines = [f"{rate:>11.2f}  {name}" for name, rate in zip(groups, rates, strict=True)]
     return section("Tests a year for each person, up to a diagnosis", lines)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from underdx.config.settings import Study
-from underdx.config.study import columns_used
+from underdx.config.study import covariates_used
 from underdx.reporting.disclosure.declarations import TABLES
 from underdx.steps.products import file_of
 
@@ -69,7 +69,7 @@ def _reading(study: Study) -> dict[str, Any]:
     return {key: source[key] for key in source if tables and key not in ("people", "events")}
 
 
-_DERIVED = {"covariates": columns_used, "fit_reference": _fit_reference, "reading": _reading}
+_DERIVED = {"covariates": covariates_used, "fit_reference": _fit_reference, "reading": _reading}
 _TIMING = ("interval_months", "intervals", "washout_months", "model.timing")
 _OUTCOME = ("reference", "imputation", "censoring", "seed")
 _WIDENED = (*_OUTCOME, "predictors", "learner", "existing_scores", "saved_models")
@@ -82,7 +82,7 @@ _EXACT = [
         "Apply eligibility, find each diagnosis, and count all that is dropped.",
         reads=("records",),
         makes=("selection", "provenance"),
-        settings=("covariates", "eligibility", "stages", *_TIMING),
+        settings=("covariates", "weights", "eligibility", "stages", *_TIMING),
         environment="tables",
         group="cohort",
     ),

@@ -6,8 +6,8 @@ from underdx.steps.products import Made, Products
 
 
 def select_cohort(study: Study, given: Products) -> Made:
-    records, timing = given.records, Timing.of(study)
-    selection = select(records, study["covariates"], study["eligibility"], study["stages"], timing)
+    records, criteria = given.records, (study["eligibility"], study["stages"], Timing.of(study))
+    selection = select(records, study["covariates"], *criteria, study.get("weights"))
     require_usable(selection)
     provenance = {"inputs": records.inputs, "notes": records.notes, "synthetic": records.synthetic}
     return {"selection": selection, "provenance": provenance}

@@ -51,5 +51,5 @@ def _summary(name: str, study: dict) -> str:
     from underdx.reporting.input_check import describe
 
     source = study["source"]
-    reader = TableSource(source, columns_used(study), study["stages"])
+    reader = TableSource(source, columns_used(study), study["stages"], study.get("weights"))
     return describe(name, reader.read_files(source["people"], source["events"]), study)

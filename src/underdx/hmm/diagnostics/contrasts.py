@@ -47,7 +47,8 @@ class Regression:
         else:
             tests = (panel.results == NEGATIVE).sum(axis=1, dtype=float)
             days = (panel.results != ENDED).sum(axis=1) * panel.width
-        return cls(panel, formula, Target(tests, np.maximum(days - tests, 0)))
+        weight = panel.counted() * panel.worth()
+        return cls(panel, formula, Target(weight * tests, weight * np.maximum(days - tests, 0)))
 
     def rates(self, reference: Mapping[str, Any]) -> np.ndarray:
         return self._rates(at_reference(self._covariates, reference)[0])

@@ -2,9 +2,13 @@
 
 Each interval's expectation is conditional on that person's earlier results. Under the model the
 differences are then uncorrelated, so their variances add up within any cell.
+
+A sampling weight can depend on the outcome, and then only each person's own difference tells the
+variance. ``observed`` still counts the sample's events, and ``expected`` is in the weighted ratio.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,6 +51,18 @@ _FOR_A_GROUP = {
 }
 
 
+class _Sums(NamedTuple):
+    """Over the people of a cell. The first three count the sample, and the rest are weighted."""
+
+    people: np.ndarray
+    at_risk: np.ndarray
+    observed: np.ndarray
+    weighted: np.ndarray  # the observed
+    expected: np.ndarray
+    variance: np.ndarray
+    squares: np.ndarray  # of each person's difference
+
+
 def goodness_of_fit(
     model: FittedModel, problem: Problem, groups: Mapping[str, np.ndarray], washout: float = 0
 ) -> pd.DataFrame:
@@ -55,35 +71,42 @@ def goodness_of_fit(
     cells = [("interval", str(t + 1)) for t in range(intervals)]
     cells += [("subgroup", name) for name in groups]
     cells += [("since_negative", level) for level in SINCE_NEGATIVE]
-    # At risk, then the observed, expected and variance of each event, then distinct people.
-    sums = np.zeros((len(cells), 8))
+    sums = np.zeros((len(cells), 2, len(_Sums._fields)))
     for batch in problem.batches():
         chain = problem.chain(model.theta, batch)
         amounts = _amounts(chain)
-        at_risk, by_person = amounts[0] > 0, amounts.sum(axis=1)
+        weight, by_person = problem.weights[batch], amounts.sum(axis=1)
         since = _since_negative(chain.timeline, steps)
-        by_interval = amounts.reshape(len(amounts), intervals, -1).sum(axis=2)
-        rows = [[*by_interval[:, t], at_risk[t * steps].sum()] for t in range(intervals)]
-        rows += [[*by_person @ mask[batch], mask[batch].sum()] for mask in groups.values()]
+        by_interval = amounts.reshape(len(amounts), intervals, steps, -1).sum(axis=2)
+        rows = [_added(by_interval[:, t], weight) for t in range(intervals)]
+        rows += [_added(by_person[:, m[batch]], weight[m[batch]]) for m in groups.values()]
         for level in range(len(SINCE_NEGATIVE)):
-            inside = at_risk & (since == level)
-            rows.append([*amounts[:, inside].sum(axis=1), inside.any(axis=0).sum()])
+            rows.append(_added(np.einsum("atp,tp->ap", amounts, since == level), weight))
         sums += rows
 
+    found = _Sums(*sums.transpose(2, 0, 1))
+    expected, variance = found.expected, found.variance
+    if problem.sampled:
+        # The second term keeps a cell with no event from seeming precise.
+        variance = np.maximum(found.squares, problem.weights.min() * variance)
+        usual = found.observed.sum(axis=0) / np.maximum(found.weighted.sum(axis=0), 1e-300)
+        seen = found.observed > 0
+        expected = expected * np.where(seen, found.observed / (found.weighted + ~seen), usual)
+    z = (found.weighted - found.expected) / np.sqrt(np.maximum(variance, 1e-12))
     table = pd.DataFrame(
         {
             "by": by,
             "level": level,
             "event": event,
-            "people": round(row[7]),
-            "at_risk": round(row[0]),
-            "observed": round(row[1 + 3 * e]),
-            "expected": row[2 + 3 * e],
-            "z": (row[1 + 3 * e] - row[2 + 3 * e]) / np.sqrt(max(row[3 + 3 * e], 1e-12)),
+            "people": round(found.people[c, e]),
+            "at_risk": round(found.at_risk[c, e]),
+            "observed": round(found.observed[c, e]),
+            "expected": expected[c, e],
+            "z": z[c, e],
         }
-        for (by, level), row in zip(cells, sums, strict=True)
+        for c, (by, level) in enumerate(cells)
         for e, event in enumerate(EVENTS)
-        if row[0]
+        if found.at_risk[c, e]
     )
     excess = table["observed"] - table["expected"]
     unexplained = _beyond_washout(table, excess, washout)
@@ -93,6 +116,14 @@ def goodness_of_fit(
         & (table[["observed", "expected"]].max(axis=1) >= 10)  # or z is far from normal
     )
     return table
+
+
+def _added(amounts: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """(EVENTS, `_Sums`), from each person's `_amounts` in a cell."""
+    at_risk, seen, chance, variance = amounts[0], amounts[1::3], amounts[2::3], amounts[3::3]
+    sample = np.full(2, np.count_nonzero(at_risk)), np.full(2, at_risk.sum()), seen.sum(axis=1)
+    weighted = (each @ weight for each in (seen, chance, variance))
+    return np.column_stack([*sample, *weighted, (seen - chance) ** 2 @ weight**2])
 
 
 def _beyond_washout(table: pd.DataFrame, excess: pd.Series, washout: float) -> pd.Series:

@@ -1,5 +1,7 @@
 """Standard errors from the observed information."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
@@ -18,7 +20,34 @@ Z = ndtri(0.975)
 
 
 def covariance_of(model: FittedModel, problem: Problem, threads: int = 1) -> np.ndarray:
-    """Of theta, with boundary parameters held, and a binding constraint as an equality."""
+    """Of theta, with boundary parameters held, and a binding constraint as an equality.
+
+    A weighted person is still one person, so sampling weights get the sandwich estimate.
+    """
+    inverse = _inverse_curvature(model, problem, threads)
+    return _sandwich(inverse, model, problem, threads) if problem.sampled else inverse
+
+
+def design_effect(model: FittedModel, problem: Problem, name: str, threads: int = 1) -> float:
+    """How many times a weighted likelihood overstates the evidence on one parameter.
+
+    Rao and Scott divide its deviance by this.
+    """
+    if not problem.sampled:
+        return 1.0
+    at, inverse = model.structure.names.index(name), _inverse_curvature(model, problem, threads)
+    variance = _sandwich(inverse, model, problem, threads)[at, at]
+    return float(variance / inverse[at, at]) if min(variance, inverse[at, at]) > 0 else 1.0
+
+
+def _sandwich(
+    inverse: np.ndarray, model: FittedModel, problem: Problem, threads: int
+) -> np.ndarray:
+    squared = CompiledEngine(replace(problem, weights=problem.weights**2), threads)
+    return inverse @ (squared.curvature(model.theta) + FLAT * np.eye(len(inverse))) @ inverse
+
+
+def _inverse_curvature(model: FittedModel, problem: Problem, threads: int) -> np.ndarray:
     theta = model.theta
     unit = np.eye(len(theta))
     fixed = list(unit[on_boundary(model.structure, theta)])

@@ -19,9 +19,9 @@ def missed_table(
 
     A group in which less than one diagnosis is missed has no row.
     """
-    added = imputation.probability - panel.diagnosed
+    added, weight = imputation.probability - panel.diagnosed, panel.counted()
     shares = {
-        name: min(imputation.lasting[members].sum() / added[members].sum(), 1)
+        name: min((weight * imputation.lasting) @ members / ((weight * added) @ members), 1)
         for name, members in subgroups(panel.covariates, attributes).items()
         if added[members].sum() >= 1
     }
@@ -34,7 +34,7 @@ def missed_table(
         "would be false or passing results. Report the share that is lasting disease, or require "
         "a second positive test."
     )
-    effect = table["passing"][0] * added.sum() / imputation.probability.sum()
+    effect = table["passing"][0] * (weight @ added) / (weight @ imputation.probability)
     return table, [Notice("may_not_last", text, effect=float(effect))]
 
 

@@ -67,7 +67,7 @@ def _tested_more(
                 f"equal for them. Set `reference.{each.attribute}` to its most tested level."
             )
             # At most all of their extra tests found a case.
-            share = panel.diagnosed[each.members].sum() / panel.diagnosed.sum()
+            share = np.average(each.members, weights=panel.counted(panel.diagnosed))
             count, effect = int(each.members.sum()), float(share * (1 - 1 / each.ratio))
             weight = CAUTION if each.ratio > FAR_MORE else None
             notices.append(Notice("tested_more", text, count, each.group, weight, effect))

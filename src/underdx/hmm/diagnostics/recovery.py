@@ -136,7 +136,8 @@ class _Trial:
         imputer = Imputer(model, panel, reference, study["imputation"])
         refitter = Refitter(model, panel, self._threads)
 
-        def ratios(found: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        def ratios(found: np.ndarray, counts: np.ndarray) -> np.ndarray:
+            weights = panel.counted(counts)
             with np.errstate(divide="ignore", invalid="ignore"):
                 return self._members @ (self._truth * weights) / (self._members @ (found * weights))
 

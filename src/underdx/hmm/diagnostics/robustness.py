@@ -18,6 +18,7 @@ from underdx.core.progress import tracked
 from underdx.hmm.counterfactual import Imputer, outcome_stream
 from underdx.hmm.delay import MEASURES, delay
 from underdx.hmm.diagnostics.equal_risk import at_equal_risk
+from underdx.hmm.diagnostics.information import design_effect
 from underdx.hmm.diagnostics.refits import (
     along_progression,
     under_assumptions,
@@ -101,6 +102,7 @@ def progression_profile(
     imputer = Imputer(model, panel, correction.reference, correction.imputation)
     rows, failed, penalty = [], 0, imputer.problem.prior.penalty
     top = model.log_likelihood - penalty(model.theta)
+    overstated = design_effect(model, imputer.problem, "progression", threads)
     for rate, refit in along_progression(model, imputer.problem, standard_error, threads):
         if refit is None:
             failed += 1
@@ -108,7 +110,7 @@ def progression_profile(
         point = {
             "progression": rate,
             "log_likelihood": refit.log_likelihood,
-            "deviance": 2 * (top - refit.log_likelihood + penalty(refit.theta)),
+            "deviance": 2 * (top - refit.log_likelihood + penalty(refit.theta)) / overstated,
         }
         corrected = measure.corrected(imputer, refit)
         rows += [point | {"group": name, "corrected": corrected[name]} for name in corrected]

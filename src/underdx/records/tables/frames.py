@@ -32,7 +32,8 @@ def from_frames(
     def read(role: str, names: list[str], visits: bool) -> Table:
         return frame_table(frames[role], names, f"The {role} table", visits)
 
-    return TableSource(settings, columns_used(study), study["stages"]).convert(read)
+    reader = TableSource(settings, columns_used(study), study["stages"], study.get("weights"))
+    return reader.convert(read)
 
 
 def frame_source(source: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from underdx.records.reading.numbers import NO, YES, parse_booleans, parse_marks
 from underdx.records.reading.sentinels import OLDEST
 from underdx.records.reading.table import Table, read_table
 from underdx.records.reading.times import TimeColumns
+from underdx.records.reading.weights import parse_weights
 from underdx.records.tables.findings import Findings
 
 _DEMOGRAPHICS = ["age for eGFR", "female for eGFR"]  # not among the covariates
@@ -47,6 +48,7 @@ class TableSource(Account):
     settings: Mapping[str, Any]  # a study's `source`, with its defaults
     covariates: Sequence[str]
     stages: Sequence[Mapping[str, Any]]
+    weights: str | None = None  # the one among `covariates` that holds sampling weights
     header: list[str] = field(default_factory=list, init=False)  # of both tables
 
     def __post_init__(self) -> None:
@@ -170,9 +172,14 @@ class TableSource(Account):
         return people[row_filter.kept].reset_index(drop=True), ids
 
     def _covariate(self, table: Table, name: str, ids: Column) -> np.ndarray | pd.Categorical:
-        fix = "The study's config names it as a covariate: correct it there, or add the column."
+        role = "its `weights`" if name == self.weights else "a covariate"
+        fix = f"The study's config names it as {role}: correct it there, or add the column."
         column = self._column(table, name, fix)
         copies_id = np.array_equal(column.codes, ids.codes) and column.values.equals(ids.values)
+        if name == self.weights:
+            if name in (ids.name, *FOLLOW_UP_COLUMNS):
+                raise InputError(f"Config key weights: '{name}' has another use. Name the weights.")
+            return parse_weights(column, self.settings.get("decimal"))
         if copies_id or name == ids.name:
             raise InputError(
                 f"Column '{name}' is the id, so it cannot be a covariate. "

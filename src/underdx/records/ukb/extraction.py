@@ -45,20 +45,22 @@ def extract_records(
     covariates: Collection[str] | None = None,
     *,
     results: Collection[str] = CKD_STAGES,
+    weights: str | None = None,
     sample: bool = False,
     synthetic: bool = False,
 ) -> Records:
     """The eligible people, their negative tests and their first diagnosis.
 
     ``covariates`` are all that the extract can give by default, and ``results`` are those of the
-    study's stages.
+    study's stages. ``weights`` is a column that the user has added to the participant table.
     """
     extract = Extract(complete(source), sample)
     definitions = extract.source["definitions"]
     lists = CodeLists.read(extract.source["codes"], definitions == "extended")
     extract.note(_DEFINITIONS[definitions])
-    covariates = _check_request(extract, lists, covariates, results)
-    participants = read_participants(extract, lists, covariates)
+    others = None if covariates is None else [name for name in covariates if name != weights]
+    covariates = [*_check_request(extract, lists, others, results), *filter(None, [weights])]
+    participants = read_participants(extract, lists, covariates, weights)
     registration = read_registrations(extract, participants)
     if not registration.linked.any():
         raise _other_application(extract, "gp_registrations")

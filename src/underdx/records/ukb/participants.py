@@ -13,12 +13,13 @@ import pyarrow.compute as pc
 
 from underdx.core.errors import InputError
 from underdx.core.notices import listed
-from underdx.records.model import DAYS_PER_YEAR
+from underdx.records.model import DAYS_PER_YEAR, FOLLOW_UP_COLUMNS
 from underdx.records.reading.column import Column
-from underdx.records.reading.headers import fold
+from underdx.records.reading.headers import fold, locate, missing_column
 from underdx.records.reading.ids import among, check_unique
 from underdx.records.reading.numbers import parse_numbers
 from underdx.records.reading.table import read_rows
+from underdx.records.reading.weights import parse_weights
 from underdx.records.ukb.cells import EID, NOT_AN_EID, decode, read_dates
 from underdx.records.ukb.code_lists import CodeLists
 from underdx.records.ukb.fields import Fields
@@ -72,7 +73,7 @@ class Participants:
 
 
 def read_participants(
-    extract: Extract, lists: CodeLists, covariates: Collection[str]
+    extract: Extract, lists: CodeLists, covariates: Collection[str], weights: str | None = None
 ) -> Participants:
     entries = lists.entries[lists.entries["field"] > 0]
     entries = entries[(entries["list"] != "conditions") | entries["condition"].isin(covariates)]
@@ -94,7 +95,8 @@ def read_participants(
         headers |= [fields.choose(field, otherwise=", or empty the field in the code list")]
     ends = _end_headers(extract, fields)
     wanted = [fields.id, *headers.values(), *(cell for cells in ends.values() for cell in cells)]
-    table = extract.read(KEY, {cell: cell for cell in wanted})
+    added = {weights: _weights_header(extract, weights)} if weights else {}
+    table = extract.read(KEY, {cell: cell for cell in (*wanted, *added.values())})
     eid = table[fields.id]
     eid.refuse(~eid.matching(EID), NOT_AN_EID)
     check_unique(eid)
@@ -114,13 +116,23 @@ def read_participants(
         {
             name: _covariate(extract, field, by_field, baseline)
             for name, (field, _) in chosen.items()
-        },
+        }
+        | {name: parse_weights(table[cell]) for name, cell in added.items()},
         _first_occurrences(extract, entries, {str(field): by_field[field] for field in codes}),
         {
             reason: np.fmin.reduce([np.full(len(eid), np.nan), *map(days, cells)])
             for reason, cells in ends.items()
         },
     )
+
+
+def _weights_header(extract: Extract, name: str) -> str:
+    header, file = extract.header(KEY), extract.source[KEY]
+    if name in (*COVARIATE_FIELDS, *FOLLOW_UP_COLUMNS):
+        raise InputError(f"Config key weights: '{name}' has another use. Name the weights.")
+    if not (found := locate(header, [name], file)):
+        raise missing_column(header, name, file, "The study's `weights` names it, so add it.")
+    return header[found[name]]
 
 
 def _without_absent_extensions(
