@@ -19,7 +19,7 @@ SIMPLE = {"hazard": "weibull", "starts": 1, "washout_months": 0}
 PARAMETERS = ["onset_x", "onset_a", "testing_a", "progression"]
 
 
-def incidences(tables: tuple[pd.DataFrame, ...], **settings) -> pd.Series:
+def incidences(tables: tuple[pd.DataFrame, ...], **settings: str) -> pd.Series:
     table = underdx.fit(*tables, **STUDY, **settings).incidence()
     return table.set_index("group")[["recorded", "corrected"]].unstack()
 
@@ -44,7 +44,9 @@ def accuracy(people: int, runs: int, structure: str) -> pd.DataFrame:
 def coverage(people: int, runs: int, bootstraps: int) -> pd.DataFrame:
     """How often 95% intervals hold the value in a population that is 40 times as large."""
     study = STUDY | SIMPLE | {"bootstraps": bootstraps}
-    large = underdx.fit(*Population(World(), 40 * people, np.random.default_rng(0)).records(), **study)
+    large = underdx.fit(
+        *Population(World(), 40 * people, np.random.default_rng(0)).records(), **study
+    )
     parameters, corrected = large.summary()["estimate"][PARAMETERS], large.incidence()["corrected"]
     covered = {}
     for run in range(1, runs + 1):

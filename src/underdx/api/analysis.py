@@ -185,7 +185,7 @@ class Analysis:
             By ``id``: whether they were ``diagnosed``, their chance of a diagnosis under the
             reference group's testing (``p_counterfactual``), one draw with that chance
             (``outcome``), ``weight``, ``followed_months`` and ``died``. Use ``weight`` in every
-            mean and model: it makes up for the people who left early.
+            mean and model: it holds any sampling weight, and makes up for those who left early.
         """
         changed = {"reference": reference, "imputation": imputation}
         run = self._ask("outcomes", **{key: value for key, value in changed.items() if value})

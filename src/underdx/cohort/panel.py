@@ -71,6 +71,7 @@ class Panel:
         if self.absent is None or name not in self.absent:
             return np.zeros(len(self), dtype=bool)
         return self.absent[name].to_numpy()
+
     def counted(self, counts: np.ndarray | None = None) -> np.ndarray:
         """Each person's sampling weight, times their count in a resample or a fold."""
         counts = np.ones(len(self)) if counts is None else np.asarray(counts, dtype=float)

@@ -73,6 +73,8 @@ def thresholds_table(evaluation: Evaluation, found: Estimates) -> Iterator[pd.Da
             if mask.any():
                 counts = _counts(evaluation, evaluation.curves[name][g], outcome, treated=True)
                 points = {"threshold": evaluation.thresholds, "treated": counts["treated"]}
+                if "weighted" in counts:
+                    points["diagnosed"] = counts["diagnosed"]
                 points["group_cases"] = mask.sum() * found["incidence", outcome].estimate[g]
                 yield _curve(evaluation, g, name, outcome, points, values)
 
@@ -90,7 +92,7 @@ def instability_table(evaluation: Evaluation, found: Estimates) -> Iterator[pd.D
         table["bin"] = np.r_[np.zeros(len(groups), dtype=int), 1 : bins + 1]
         table["people"] = rows.people.astype(int)
         table["diagnosed"] = rows.sums(1.0 * evaluation.panel.diagnosed).astype(int)
-        table["predicted"] = risk = rows.sums(rows.risk) / rows.people
+        table["predicted"] = risk = rows.means(rows.risk)
         with np.errstate(divide="ignore", invalid="ignore"):
             margin = np.where(table["bin"] > 0, SPREAD * moved[0] / (risk * (1 - risk)), np.nan)
             table["lower"] = expit(logit(risk) - margin)
@@ -116,9 +118,15 @@ def _curve(
 
 
 def _counts(evaluation: Evaluation, curves: Curves, outcome: str, treated: bool = False) -> Columns:
-    """What disclosure control adds up behind a point: people, recorded cases and outcome mass."""
+    """What disclosure control adds up behind a point: people, recorded cases and outcome mass.
+
+    ``weighted`` is how many people the point would have in an unweighted group of the same size.
+    """
     diagnosed = evaluation.panel.diagnosed
     values = np.ones(len(diagnosed), dtype=bool), diagnosed, evaluation.masses[outcome]
     people, recorded, cases = (curves.sums(each)[treated] for each in values)
     name = "treated" if treated else "people"
-    return {name: people.astype(int), "diagnosed": recorded.astype(int), "cases": cases}
+    counts = {name: people.astype(int), "diagnosed": recorded.astype(int), "cases": cases}
+    if (weights := evaluation.panel.weights) is not None:
+        counts["weighted"] = curves.sums(weights)[treated] / curves.mean(weights)
+    return counts

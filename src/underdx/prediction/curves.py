@@ -42,6 +42,9 @@ class Curves:
         """Totals of a value per person: in each bin, and at or above each threshold."""
         return self._sums(values)[:2]
 
+    def mean(self, values: np.ndarray) -> float:
+        return self._sums(values)[2] / max(len(self._rows), 1)
+
     def predicted(self, target: Target) -> np.ndarray:
         """Each bin's mean risk, weighted as its observed risk is."""
         weight = target.case + target.control

@@ -123,7 +123,7 @@ class Evaluation:
         ``people`` counts each person's copies in it.
         """
         found: Measures = {}
-        people = np.ones(len(self.panel)) if people is None else people
+        people = self.panel.counted(people)
         for outcome, target in targets.items():
             found["incidence", outcome] = np.array([*incidence(target, self.groups).values()])
         for outcome in self.outcomes:
@@ -164,7 +164,9 @@ class Evaluation:
     @cached_property
     def instability(self) -> dict[str, Instability]:
         return {
-            name: Instability(self.risks[name], self.members, self.middle_threshold)
+            name: Instability(
+                self.risks[name], self.members, self.middle_threshold, self.panel.weights
+            )
             for name in self.risk_models.models
         }
 

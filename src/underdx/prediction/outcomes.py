@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     parameters: dict[str, float]  # of its hidden Markov model
     probability: np.ndarray  # (people,) of a counterfactual diagnosis
     trained_on: np.ndarray  # (people,) the same, or under `imputation: paper` one draw
-    weight: np.ndarray  # (people,) for censoring
+    weight: np.ndarray  # (people,) for censoring and sampling
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Outcomes:
             weight = Censoring(completed, study["censoring"]).weights().weight
             mass = imputed.by_interval.sum(axis=1)
             found[number] = Outcome(refits[number].parameters(), imputed.probability, mass, weight)
-        added = (each.probability[~panel.diagnosed].sum() for each in (first, found[1]))
+        added = (each.probability @ panel.counted(~panel.diagnosed) for each in (first, found[1]))
         widening.compare(*added)
         return cls(panel, imputations, found, widening.notices)
 

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from underdx.cohort.panel import Panel
+from underdx.cohort.sampling import unweighted_sample
 from underdx.core.seeds import stream
 from underdx.regression.coarse import FEW, coarse_covariance, coarse_mean, pulled_in, rounded
 from underdx.regression.design import Design
@@ -38,6 +39,8 @@ def describe(design: Design, panel: Panel, few: int = FEW) -> dict[str, Any]:
     wrapped = {*design.levels, *coded(design.formula)}
     kinds = [Predictor.learn(values, name in wrapped, few) for name, values in known.items()]
     columns = np.hstack([np.empty((len(people), 0)), *(p.encoded(people[p.name]) for p in kinds)])
+    if panel.weights is not None:
+        columns = columns[unweighted_sample(panel.weights)]
     filler = {
         "predictors": [asdict(predictor) for predictor in kinds],
         "mean": coarse_mean(columns, few).tolist(),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
+from underdx.cohort.panel import Panel
+from underdx.cohort.sampling import effective_size
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.core.notices import Notice
 from underdx.prediction.estimates import Estimates
@@ -29,7 +31,7 @@ class Needed(NamedTuple):
 
 def sample_size_table(evaluation: Evaluation, found: Estimates, scored: Scored) -> pd.DataFrame:
     weight, rows = evaluation.censoring.weights().weight, []
-    effective = weight.sum() ** 2 / (weight @ weight)  # Kish's
+    effective = _effective_size(evaluation.panel, weight)
     for name, model in evaluation.risk_models.models.items():
         outcome = "imputed" if name == "imputed" else "recorded"
         parameters, risk = len(model.columns), found["incidence", outcome].estimate[0]
@@ -64,6 +66,15 @@ def sample_size_table(evaluation: Evaluation, found: Estimates, scored: Scored) 
             }
         )
     return pd.DataFrame(rows)
+
+
+def _effective_size(panel: Panel, weight: np.ndarray) -> float:
+    """Kish's would miss what a sample gains by holding more than its share of the cases."""
+    if panel.weights is None:
+        return effective_size(weight)
+    risk = np.average(panel.diagnosed, weights=weight)
+    errors = weight * (panel.diagnosed - risk) / weight.sum()
+    return float(risk * (1 - risk) / (errors @ errors))
 
 
 def sample_size_notices(table: pd.DataFrame) -> list[Notice]:

@@ -120,7 +120,8 @@ def _incidence(evaluation: Evaluation, found: Estimates) -> pd.DataFrame:
     if "truth" in evaluation.outcomes:
         table["truth"] = found["incidence", "truth"].estimate
     if visits := evaluation.panel.visits:
-        rates = visits.tests_a_year(evaluation.panel.horizon, evaluation.members.values())
+        members = map(evaluation.panel.counted, evaluation.members.values())
+        rates = visits.tests_a_year(evaluation.panel.horizon, members)
         table["tests_per_year"] = rates[:, 0]
     return table
 

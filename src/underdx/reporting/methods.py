@@ -62,7 +62,9 @@ def methods(
             "the cohort's totals were rounded, and estimates were rounded to their precision."
         )
     paragraphs = [
-        _cohort(study, tables["cohort_flow"], fit) + _missing(study, tables["missing_values"], ran),
+        _cohort(study, tables["cohort_flow"], fit)
+        + weighting(study)
+        + _missing(study, tables["missing_values"], ran),
         _model(fit, [stage["name"] for stage in study["stages"]]),
         _correction(study, ran)
         + _assumptions(study, tables["sensitivity"])
@@ -101,6 +103,19 @@ def _cohort(study: Study, flow: pd.DataFrame, fit: Study) -> list[str]:
             f"at a later stage followed too soon ({fit['dropped_impossible']})."
         )
     return sentences
+
+
+def weighting(study: Study) -> list[str]:
+    """The first sentence can stand alone."""
+    if "weights" not in study:
+        return []
+    return [
+        f"Sampling weights ({_named(study, [study['weights']])}) were used in every model, "
+        "incidence and metric.",
+        "Counts and baseline characteristics describe the sample, without weights. Standard errors "
+        "were robust (sandwich) ones, and resamples drew people with their weights, which were "
+        "taken as known.",
+    ]
 
 
 def _in_a_sentence(step: str) -> str:

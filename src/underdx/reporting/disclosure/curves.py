@@ -1,19 +1,23 @@
 """Tables whose neighbouring points differ by a few people: prevalence, calibration, net benefit."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from underdx.reporting.disclosure.counts import merged_runs, rounded
+from underdx.reporting.disclosure.counts import few, merged_runs, rounded
 from underdx.reporting.disclosure.declarations import FINEST
 from underdx.reporting.disclosure.digits import roughly, to_step
+from underdx.reporting.disclosure.weights import Steps
 from underdx.reporting.labels import ANY_STAGE
 
 _RISKS = ["observed", "lower", "upper"]
 
 
-def release_prevalence(table: pd.DataFrame, threshold: int) -> pd.DataFrame:
+def release_prevalence(
+    table: pd.DataFrame, threshold: int, steps: Steps | None = None
+) -> pd.DataFrame:
     """Counts become multiples of the threshold, and shares follow from the rounded counts."""
     if threshold <= 1:
         return table
@@ -23,13 +27,19 @@ def release_prevalence(table: pd.DataFrame, threshold: int) -> pd.DataFrame:
     # Rounding running totals over the stages keeps the top of each layer close to the truth, and
     # leaves a known total nothing to be checked against.
     points = [table["group"], table["interval"], table["status"]]
-    tops = rounded(table["count"].groupby(points).cumsum(), threshold)
-    count = tops - tops.groupby(points).shift(fill_value=0)
-    estimate = roughly(table["share"])
+
+    def layers(counts: pd.Series, step: Any) -> pd.Series:
+        tops = rounded(counts.groupby(points).cumsum().round(6), step)
+        return tops - tops.groupby(points).shift(fill_value=0)
+
+    # Without sampling weights these two are the same.
+    count = layers(table["count"], threshold)
+    weighted = layers(table["share"] * table["people"], (steps or Steps(threshold)).of(table)[0])
+    estimate = roughly(table["count"] / table["people"])
     released = table.assign(
         people=people,
         count=count.where(diagnosed, rounded(estimate * people, threshold)),
-        share=to_step(count / people, FINEST).where(diagnosed, estimate),
+        share=to_step(weighted / people, FINEST).where(diagnosed, roughly(table["share"])),
         rounded_to=threshold,
     )
     return released[people >= 2 * threshold]
@@ -52,7 +62,9 @@ def _pool_diagnosed_stages(table: pd.DataFrame, threshold: int) -> pd.DataFrame:
     return pooled.groupby(keys, sort=False, as_index=False).sum()
 
 
-def release_net_benefit(table: pd.DataFrame, sizes: pd.Series, threshold: int) -> pd.DataFrame:
+def release_net_benefit(
+    table: pd.DataFrame, sizes: pd.Series, threshold: int, steps: Steps | None = None
+) -> pd.DataFrame:
     """Worked out again from rounded numbers of people, of the treated and of true positives.
 
     Rounding net benefit itself would not do: over many thresholds, its errors average out.
@@ -61,26 +73,33 @@ def release_net_benefit(table: pd.DataFrame, sizes: pd.Series, threshold: int) -
         return table
     people = table["group"].map(sizes).astype(float)
     odds = table["threshold"] / (1 - table["threshold"])
-    found = (table["net_benefit"] * people + table["treated"] * odds) / (1 + odds)
-    found, treated, size = (rounded(n, threshold) for n in (found, table["treated"], people))
+    fine, coarse = (steps or Steps(threshold)).of(table)
+    treated = table.get("weighted", table["treated"])
+    found = rounded((table["net_benefit"] * people + treated * odds) / (1 + odds), fine)
+    treated, size = rounded(treated, coarse), rounded(people, threshold)
     net = found - (treated - found) * odds
     curves = {
-        name: (net + rounded((table[name] - table["net_benefit"]) * people, threshold)) / size
+        name: (net + rounded((table[name] - table["net_benefit"]) * people, fine)) / size
         for name in ("net_benefit", "lower", "upper")
     }
     return table.assign(**{n: to_step(v, FINEST) for n, v in curves.items()}, rounded_to=threshold)
 
 
-def release_thresholds(table: pd.DataFrame, sizes: pd.Series, threshold: int) -> pd.DataFrame:
+def release_thresholds(
+    table: pd.DataFrame, sizes: pd.Series, threshold: int, steps: Steps | None = None
+) -> pd.DataFrame:
     """From the rounded counts behind net benefit, so that it tells a reader no more than that."""
     if threshold <= 1 or table.empty:
         return table
     people, cases = table["group"].map(sizes).astype(float), table["group_cases"]
     treated = table["flagged"] * people
-    flagged, found = rounded(treated, threshold), rounded(table["sensitivity"] * cases, threshold)
-    right = rounded(table["ppv"] * treated, threshold)
+    fine, coarse = (steps or Steps(threshold)).of(table)
+    flagged, found = rounded(treated, coarse), rounded(table["sensitivity"] * cases, fine)
+    right = rounded(table["ppv"] * treated, fine)
     # A count that rounds to the threshold itself may be a small one.
-    right = right.where(np.minimum(right, flagged - right) > threshold)
+    right = right.where((right > fine) & (flagged - right > coarse))
+    if "diagnosed" in table:  # with sampling weights, those were not counts of people
+        right = right.mask(few(table["treated"], table["diagnosed"], threshold))
     points, naive = (
         [table[key] for key in ("group", "against", "threshold")],
         table["model"] == "naive",
@@ -90,23 +109,23 @@ def release_thresholds(table: pd.DataFrame, sizes: pd.Series, threshold: int) ->
         return counts - counts.where(naive).groupby(points).transform("first")
 
     columns = {}
-    for name, (count, total) in {
-        "flagged": (flagged, people),
-        "sensitivity": (found, cases),
-        "ppv": (right, treated),
-        "more_cases": (more(found), people),
-        "more_non_cases": (more(flagged - found), people),
+    for name, (count, step, total, its_step) in {
+        "flagged": (flagged, coarse, people, threshold),
+        "sensitivity": (found, fine, cases, fine),
+        "ppv": (right, fine, treated, coarse),
+        "more_cases": (more(found), fine, people, threshold),
+        "more_non_cases": (more(flagged - found), coarse, people, threshold),
     }.items():
         for end, side in (("", 0), ("_lower", -1), ("_upper", 1)):
             # An interval is widened to the next step, so that rounding never closes it.
-            steps = np.floor((table[name + end] - table[name]).abs() * total / threshold) + 1
-            value = (count + side * steps * threshold) / rounded(total, threshold)
+            width = np.floor((table[name + end] - table[name]).abs() * total / step) + 1
+            value = (count + side * width * step) / rounded(total, its_step)
             columns[name + end] = to_step(value.clip(-name.startswith("more"), 1), 10 * FINEST)
     return table.assign(**columns, rounded_to=threshold)
 
 
 def release_calibration(
-    table: pd.DataFrame, tied_models: Collection[str], threshold: int
+    table: pd.DataFrame, tied_models: Collection[str], threshold: int, steps: Steps | None = None
 ) -> pd.DataFrame:
     """Merge neighbouring bins until none has few people, cases or non-cases.
 
@@ -125,8 +144,12 @@ def release_calibration(
         merged = _merged(rows.assign(bin=rows["bin"].map(pd.Series(runs + 1, bins.index))))
         people = rounded(merged["people"], threshold)
         if model in tied_models:
+            size, shown = merged["people"], people
+            fine, coarse = (steps or Steps(threshold)).of(merged)
+            if "weighted" in merged:
+                size = shown = np.maximum(rounded(merged["weighted"], coarse), coarse)
             for name in _RISKS:
-                merged[name] = rounded(merged[name] * merged["people"], threshold) / people
+                merged[name] = (rounded(merged[name] * size, fine) / shown).clip(upper=1)
         parts.append(merged.assign(people=people, rounded_to=threshold))
     return pd.concat(parts, ignore_index=True)
 
@@ -143,13 +166,13 @@ def release_smooth(table: pd.DataFrame, threshold: int) -> pd.DataFrame:
 
 
 def _merged(rows: pd.DataFrame) -> pd.DataFrame:
-    means = ["predicted", *_RISKS]
-    weighted = rows.assign(**{name: rows[name] * rows["people"] for name in means})
+    means, sizes = ["predicted", *_RISKS], list(rows.filter(items=["people", "weighted"]))
+    weighted = rows.assign(**{name: rows[name] * rows[sizes[-1]] for name in means})
     bins = weighted.groupby(["group", "model", "against", "bin"], sort=False)
-    merged = bins[["people", *means]].sum(min_count=1)
+    merged = bins[[*sizes, *means]].sum(min_count=1)
     # An average over only some of a run's bins would pass for the whole run's.
     merged[means] = merged[means].where(bins[means].count().eq(bins.size(), axis=0))
-    merged[means] = merged[means].div(merged["people"], axis=0)
+    merged[means] = merged[means].div(merged[sizes[-1]], axis=0)
     merged["merged"] = bins.size() > 1
     merged.loc[merged["merged"], ["lower", "upper"]] = np.nan
     return merged.reset_index()

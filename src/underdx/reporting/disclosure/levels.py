@@ -13,6 +13,7 @@ import pandas as pd
 from underdx.cohort.subgroups import EVERYBODY, level_label
 from underdx.core import limits
 from underdx.reporting.disclosure.counts import few, small
+from underdx.reporting.disclosure.weights import Steps, dominated
 
 MOST_CODES = 10  # a numeric covariate with no more values than this is described by level
 WITHHELD = "(withheld)"
@@ -31,6 +32,7 @@ class Levels:
     diagnosed: np.ndarray
     threshold: int
     subgroups: Sequence[str]
+    weights: np.ndarray | None = None  # of sampling
 
     @classmethod
     def decide(
@@ -39,6 +41,7 @@ class Levels:
         diagnosed: np.ndarray,
         subgroups: Sequence[str],
         threshold: int,
+        weights: np.ndarray | None = None,
     ) -> Levels:
         rows = [(EVERYBODY, "", "", len(diagnosed), diagnosed.sum())]
         codes = {}
@@ -51,7 +54,7 @@ class Levels:
                 for label, people, cases in zip(map(level_label, values), *sizes, strict=True):
                     rows.append((f"{name}={label}", name, label, people, cases))
         table = pd.DataFrame(rows, columns=["group", "attribute", "level", "people", "cases"])
-        levels = cls(table, codes, diagnosed, threshold, subgroups)
+        levels = cls(table, codes, diagnosed, threshold, subgroups, weights)
         every = np.ones(len(table), dtype=bool)
         table["counted"] = levels.admit(every, lambda mask: levels.too_few(mask, cases=False))
         table["reported"] = levels.admit(table["counted"].to_numpy(), levels.too_few)
@@ -61,11 +64,21 @@ class Levels:
     def reported(self) -> set[str]:
         return set(self.table["group"][self.table["reported"]])
 
+    @cached_property
+    def steps(self) -> Steps:
+        if self.weights is None:
+            return Steps(self.threshold)
+        rows = self.table["group"][self.table["reported"]].items()
+        members = {group: self._members(row) for row, group in rows}
+        return Steps.weighted(self.threshold, self.weights, self.diagnosed, members)
+
     def of(self, attribute: str) -> pd.DataFrame:
         return self.table.iloc[1:].query("attribute == @attribute")
 
     def too_few(self, mask: np.ndarray, *, cases: bool = True) -> bool:
         """Whether these people, or their cases or non-cases, are too few to be described."""
+        if cases and self.weights is not None and dominated(self.weights[mask], self.threshold):
+            return True
         if cases:
             return bool(few(mask.sum(), (mask & self.diagnosed).sum(), self.threshold))
         return bool(small(mask.sum(), self.threshold))

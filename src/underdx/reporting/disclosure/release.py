@@ -81,7 +81,7 @@ def release(
 ) -> Release:
     """A table that is not declared is not released."""
     subgroups = [*study["subgroups"], *filter(None, [study.get("validate_by")])]
-    levels = Levels.decide(panel.covariates, panel.diagnosed, subgroups, threshold)
+    levels = Levels.decide(panel.covariates, panel.diagnosed, subgroups, threshold, panel.weights)
     cells = model_cells(study, panel.covariates, levels)
     rare = terms.rare_terms(study, panel.covariates, levels, [cells["naive"], cells["blind"]])
 
@@ -170,6 +170,7 @@ def _shaped(
 ) -> Tables:
     """The tables whose rows are not whole groups: cells, points of a curve and coefficients."""
     threshold, sizes = levels.threshold, levels.table.set_index("group")["people"]
+    steps = levels.steps
     tied = [name for name, model in cells.items() if model.tied]
     grid, check, lacking = tables["sensitivity"], tables["recovery"], tables["missing_predictors"]
     found = {}
@@ -179,13 +180,13 @@ def _shaped(
         "delay": action.release_delay(tables["delay"], levels),
         "invitation_check": action.release_invitation_check(tables["invitation_check"], threshold),
         "goodness_of_fit": cohort.release_goodness_of_fit(tables["goodness_of_fit"], levels),
-        "prevalence": curves.release_prevalence(tables["prevalence"], threshold),
-        "net_benefit": curves.release_net_benefit(tables["net_benefit"], sizes, threshold),
-        "thresholds": curves.release_thresholds(tables["thresholds"], sizes, threshold),
+        "prevalence": curves.release_prevalence(tables["prevalence"], threshold, steps),
+        "net_benefit": curves.release_net_benefit(tables["net_benefit"], sizes, threshold, steps),
+        "thresholds": curves.release_thresholds(tables["thresholds"], sizes, threshold, steps),
         "missing_predictors": blanked(
             lacking, lacking["smallest_cell"] < threshold, ["estimate", "lower", "upper"]
         ).drop(columns="smallest_cell"),
-        "calibration": curves.release_calibration(tables["calibration"], tied, threshold),
+        "calibration": curves.release_calibration(tables["calibration"], tied, threshold, steps),
         "smooth_calibration": curves.release_smooth(tables["smooth_calibration"], threshold),
         "information": terms.release_parameters(tables["information"], rare),
         "hmm_parameters": terms.release_parameters(tables["hmm_parameters"], rare),
@@ -204,6 +205,8 @@ def _what_is_withheld(
     models: Mapping[str, Any],
 ) -> list[str]:
     few = f"fewer than {levels.threshold} cases or non-cases"
+    if levels.weights is not None:
+        few += " (or one person with most of the weight)"
     found = []
     if not levels.reported:
         found.append(f"Results are withheld, because the cohort has {few}.")
