@@ -15,4 +15,5 @@ dependencies:
   - pyyaml=6.0.3
   - scikit-learn=1.9.1
   - scipy=1.17.1
+  - threadpoolctl=3.8.0
   - pytorch-cpu=2.13.0

@@ -16,7 +16,7 @@ from underdx.core.progress import tracked
 from underdx.hmm.engines.choice import engine_for
 from underdx.hmm.maximum import fitted_model, maximise
 from underdx.hmm.model import Average, FittedModel
-from underdx.hmm.problem import Problem
+from underdx.hmm.problem import Problem, require_counts
 from underdx.hmm.selection import with_selection
 from underdx.hmm.specification import Specification
 from underdx.hmm.starting import starting_point
@@ -55,6 +55,8 @@ def fit(
     FittedModel
         The model. If no start converges, `FitError` is raised.
     """
+    if weights is not None:
+        require_counts(weights, len(panel))
     reference = reference or dict(specification.reference)
     specification = with_selection(specification.against(reference), panel, weights)
     if specification.barred and not reference:
@@ -63,8 +65,12 @@ def fit(
         from underdx.hmm.auto.averaging import choose
 
         # The search samples and reweights people in its own ways, so it takes the product.
-        panel, weights = replace(panel, weights=None), panel.counted(weights)
-        return choose(panel, specification, weights, threads, groups, seed)
+        plain, counted, worth = (
+            replace(panel, weights=None),
+            panel.counted(weights),
+            panel.worth(weights),
+        )
+        return choose(plain, specification, counted, threads, groups, seed, worth)
     problem = Problem.build(panel, specification).weighted(weights)
     problem.check_events()
     return maximise(problem, threads)
@@ -114,6 +120,8 @@ class Refitter:
     def _refit(self, model: FittedModel, weights: np.ndarray | None) -> FittedModel:
         if model.specification not in self._problems:
             self._problems[model.specification] = Problem.rebuild(self.panel, model.structure)
+        if weights is not None:
+            require_counts(weights, len(self.panel))
         problem = self._problems[model.specification].weighted(weights)
         if model.specification.selection_estimated:  # so that intervals carry its error
             ratios = with_selection(model.specification, self.panel, weights).selection_ratio

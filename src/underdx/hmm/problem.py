@@ -93,13 +93,7 @@ class Problem:
         """With each person counted so many times more, on top of their sampling weight."""
         if weights is None:
             return self
-        weights = np.ascontiguousarray(weights, dtype=float)
-        if weights.shape != self.weights.shape or not (np.isfinite(weights) & (weights >= 0)).all():
-            raise InputError("Give one weight for each person, finite and not negative.")
-        # The engines' tolerances are in log-likelihood, so tiny weights would end a fit early.
-        if weights.sum() < 0.01 * np.count_nonzero(weights):
-            raise InputError("A weight is a number of people. Scale the weights to average 1.")
-        return replace(self, weights=self.weights * weights)
+        return replace(self, weights=self.weights * _one_each(weights, len(self.weights)))
 
     def take(self, people: np.ndarray, weights: np.ndarray) -> Problem:
         matrix, timeline = self.matrix.take(people, axis=1), self.timeline.take(people)
@@ -128,6 +122,19 @@ class Problem:
     @cached_property
     def prior(self) -> Prior:
         return Prior.of(self.structure)
+
+
+def require_counts(weights: np.ndarray, people: int) -> None:
+    """The engines' tolerances are in log-likelihood, so tiny weights would end a fit early."""
+    if _one_each(weights, people).sum() < 0.01 * np.count_nonzero(weights):
+        raise InputError("A weight is a number of people. Scale the weights to average 1.")
+
+
+def _one_each(weights: np.ndarray, people: int) -> np.ndarray:
+    weights = np.asarray(weights, dtype=float)
+    if weights.shape != (people,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError("Give one weight for each person, finite and not negative.")
+    return weights
 
 
 class LateFloor:

@@ -15,12 +15,18 @@ from underdx.invitation.histories import Histories
 class Members:
     histories: Histories
     row: np.ndarray  # each person's in the panel, or -1
-    weight: np.ndarray  # how many people each stands for
+    weight: np.ndarray  # how many each stands for, in a population with as many to invite
 
     @classmethod
-    def of(cls, histories: Histories, panel: Panel) -> Members:
+    def of(cls, histories: Histories, panel: Panel, weights: str | None = None) -> Members:
+        """``weights`` names the column of sampling weights."""
         row = pd.Index(panel.ids).get_indexer(histories.people["id"].astype(object))
-        return cls(histories, row, np.ones(len(row)))
+        if weights is None:
+            return cls(histories, row, np.ones(len(row)))
+        weight = np.nan_to_num(histories.people[weights].to_numpy(float), posinf=0).clip(0)
+        weight /= weight.max()
+        open_to = weight[histories.invitable & (weight > 0)]
+        return cls(histories, row, weight / (open_to.mean() if len(open_to) else 1))
 
     def spread(self, in_panel: np.ndarray) -> np.ndarray:
         """The panel's values in the order of the histories, with 0 for those outside it."""

@@ -41,7 +41,7 @@ def learn_ranker(
     model: FittedModel, panel: Panel, records: Records, study: Mapping[str, Any]
 ) -> Ranker:
     ranker = Ranker.of(model, panel, study, records.synthetic)
-    members = Members.of(ranker.histories(records), panel)
+    members = Members.of(ranker.histories(records), panel, study.get("weights"))
     return ranker.learn(members.histories, members.weight, study["seed"])
 
 
@@ -57,7 +57,7 @@ class Planner:
         study: Mapping[str, Any],
     ) -> None:
         self.ranker, self.panel, self.risk_models, self.study = ranker, panel, risk_models, study
-        self.members = Members.of(ranker.histories(records), panel)
+        self.members = Members.of(ranker.histories(records), panel, study.get("weights"))
         self.histories, self.seed = self.members.histories, study["seed"]
         self._refitter = Refitter(ranker.model, panel)
 
@@ -73,7 +73,8 @@ class Planner:
         groups = subgroups(covariates, self.study["subgroups"])
         budgets = sorted(self.study["invitations"].get("budgets", _round_budgets(weight.sum())))
         drawn = [each.chances(known).positive for each in self._resampled]
-        chances, found = np.array([np.ones(len(rows)), positive, *drawn]), []
+        sampled = np.divide(1, weight, out=np.zeros(len(rows)), where=weight > 0)
+        chances, found = np.array([np.ones(len(rows)), positive, *drawn, sampled]), []
         for strategy, priority in ranked.items():
             for tests, share in zip(budgets, shares(priority, weight, budgets), strict=True):
                 found += [
@@ -81,10 +82,14 @@ class Planner:
                     for group, mask in groups.items()
                 ]
         table = pd.DataFrame([keys for keys, _ in found], columns=["strategy", "tests", "group"])
-        sums = np.reshape([each for _, each in found], (-1, len(chances))).T
+        *sums, sampled = np.reshape([each for _, each in found], (-1, len(chances))).T
+        if self.panel.weights is not None:  # how many of the sample stand for those invited
+            table["sampled"] = sampled
         table["invited"], table["expected_cases"] = sums[:2]
         with np.errstate(divide="ignore", invalid="ignore"):
-            ends = np.exp(interval(np.log(sums[1]), np.log(sums[2:])))
+            ends = np.exp(
+                interval(np.log(sums[1]), np.log(np.reshape(sums[2:], (len(drawn), len(table)))))
+            )
             table[["expected_cases_lower", "expected_cases_upper"]] = np.minimum(ends, sums[0]).T
         for end, other in (("", ""), ("_lower", "_upper"), ("_upper", "_lower")):
             cases = table[f"expected_cases{other}"].replace(0, np.nan)

@@ -212,13 +212,16 @@ _EXACT = [
         "Learn what measured values add, and save all that it takes to rank people for a test.",
         reads=("records", "panel", "model"),
         makes=("inviter",),
-        settings=("interval_months", "intervals", "stages", "eligibility", "reading", "seed"),
+        settings=(
+            *("interval_months", "intervals", "stages", "eligibility"),
+            *("reading", "weights", "seed"),
+        ),
     ),
     Step(
         "plan_invitations",
         "Compare ways of inviting people, and check each on the tests that really happened.",
         reads=("records", "panel", "inviter", "training"),
-        settings=("invitations", "subgroups", "existing_scores", "bootstraps", "seed"),
+        settings=("invitations", "subgroups", "existing_scores", "bootstraps", "weights", "seed"),
         refits=True,
         group="refit",
     ),

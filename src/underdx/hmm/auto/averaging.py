@@ -34,14 +34,15 @@ def choose(
     threads: int,
     groups: Sequence[str],
     seed: int,
+    worth: float = 1.0,
 ) -> Average:
-    """``weights`` say how many people each stands for."""
+    """``weights`` say how many people each stands for, and ``worth`` is `Panel.worth`."""
     weights = np.ones(len(panel)) if weights is None else np.asarray(weights, dtype=float)
     rows = np.linspace(0, len(panel) - 1, min(len(panel), MOST_SEARCHED)).round().astype(int)
     sample = panel if len(rows) == len(panel) else panel.take(rows)
     coarse = Grid.suited_to(panel, specification, coarse=True)
     search = Search(sample, coarse, specification, weights[rows], threads)
-    search.run([*dict(specification.reference), *groups])
+    search.run([*dict(specification.reference), *groups], worth)
 
     grid, learnt = Grid.suited_to(panel, specification), Learnt()
     timeline = Timeline.of(panel, grid, specification.timing == "exact")

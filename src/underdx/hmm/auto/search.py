@@ -99,14 +99,18 @@ class Search:
         self.trials: dict[tuple[str, ...], Trial] = {}
         self.pool: dict[Specification, Candidate] = {}  # those that share the chosen schedule
 
-    def run(self, groups: Sequence[str]) -> None:
-        """The pattern of testing is well determined, so it is settled first."""
+    def run(self, groups: Sequence[str], worth: float = 1.0) -> None:
+        """The pattern of testing is well determined, so it is settled first.
+
+        Its evidence comes from everybody, so it is scaled by what a weighted person is ``worth``.
+        """
+        everybody, self._weights = self._weights, self._weights * worth
         self.best = self._start()
         self.by = self._by_groups(groups)
         for change in self._testing_changes(self.by):
             self._try(change)
         self._tolerance = TOLERANCE
-        self._keep_cases()
+        self._keep_cases(everybody)
         self.pool = {self.best.specification: self.best}
         if self._panel.diagnosed.sum() < FEW_DIAGNOSES:
             self.trials["thin",] = Trial({}, False, None, THIN)
@@ -117,9 +121,9 @@ class Search:
                 self._try(change)
         self._try_death()
 
-    def _keep_cases(self) -> None:
+    def _keep_cases(self, everybody: np.ndarray) -> None:
         """Cases tell models of disease apart, so a weighted sample stands for everybody else."""
-        panel, everybody = self._panel, self._weights
+        panel, before = self._panel, self._weights
         outside = Outside.of(self._given.reference, panel.covariates).people(panel.covariates)
         strata = (~panel.diagnosed & side for side in (outside, ~outside))
         self._weights = evenly(panel, everybody, strata, MOST_WELL, stream(0, "search"))
@@ -128,7 +132,7 @@ class Search:
         try:
             self.best = self._fit(self.best.specification, self.best.named)
         except Unusable:
-            self._weights, self._fitted = everybody, fitted
+            self._weights, self._fitted = before, fitted
 
     def _start(self) -> Candidate:
         """A model under which no history is impossible, or failing that the one that was given."""

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
-from underdx.reporting.disclosure.counts import blanked, few
+from underdx.reporting.disclosure.counts import blanked, few, small
+from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.disclosure.levels import Levels
 
 
@@ -19,6 +20,13 @@ def release_delay(table: pd.DataFrame, levels: Levels) -> pd.DataFrame:
     scarce = np.asarray(shown | left)
     hide = attribute.isin(attribute[scarce]) | scarce[table["group"] == EVERYBODY].any()
     return blanked(table, hide, [name for name in table if name.startswith("late")])
+
+
+def release_invitations(table: pd.DataFrame, threshold: int) -> pd.DataFrame:
+    """With sampling weights, a few people of the sample can stand for many who are invited."""
+    if "sampled" not in table:
+        return table
+    return blanked(table, small(table["sampled"], threshold), TABLES["invitations"].numbers)
 
 
 def release_invitation_check(table: pd.DataFrame, threshold: int) -> pd.DataFrame:

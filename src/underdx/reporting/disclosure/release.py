@@ -178,6 +178,7 @@ def _shaped(
         found["exclusions"] = cohort.release_exclusions(tables["exclusions"], levels)
     return found | {
         "delay": action.release_delay(tables["delay"], levels),
+        "invitations": action.release_invitations(tables["invitations"], threshold),
         "invitation_check": action.release_invitation_check(tables["invitation_check"], threshold),
         "goodness_of_fit": cohort.release_goodness_of_fit(tables["goodness_of_fit"], levels),
         "prevalence": curves.release_prevalence(tables["prevalence"], threshold, steps),
