@@ -96,7 +96,8 @@ def test_metrics_and_fit_are_those_of_the_copies_but_counts_are_not(weighted_and
     ratios = [each.eval("observed / expected").to_numpy() for each in (found, wanted)]
     assert ratios[0] == pytest.approx(ratios[1], rel=2e-3)
     everybody, panel = found.query("level == 'all'"), weighted_and_copied[0].cohort.panel
-    assert everybody[["people", "observed"]].iloc[1].tolist() == [len(panel), panel.diagnosed.sum()]
+    assert everybody["observed"].iloc[1] == panel.diagnosed.sum()
+    assert everybody["people"].iloc[1] == np.count_nonzero(panel.followed)
 
 
 @pytest.mark.parametrize("weight", [1, 250, 1e-300])
