@@ -48,7 +48,7 @@ class Weights:
 
 
 class Censoring:
-    def __init__(self, panel: Panel, formula: str) -> None:
+    def __init__(self, panel: Panel, formula: str, key: str = "censoring") -> None:
         self._panel = panel
         whole = (panel.followed >= panel.intervals) & (panel.last_share == 1)
         self._left = ~whole & ~panel.died & ~panel.diagnosed
@@ -56,7 +56,7 @@ class Censoring:
         self._reached = whole & ~panel.diagnosed
         self._ending[self._reached & ~panel.died] = panel.intervals + 1
         if self._left.any():
-            self._prepare(formula)
+            self._prepare(formula, key)
         self._main = self._fit(panel.counted())
 
     def weights(self, resample: np.ndarray | None = None) -> Weights:
@@ -101,7 +101,7 @@ class Censoring:
                 found.append(Notice("unbalanced_weights", text, group=name))
         return found
 
-    def _prepare(self, formula: str) -> None:
+    def _prepare(self, formula: str, key: str) -> None:
         panel = self._panel
         if not self._reached.any():
             longest = int((panel.followed - (panel.last_share < 1))[~panel.diagnosed].max())
@@ -120,7 +120,7 @@ class Censoring:
         self._order = np.argsort(-last_at_risk, kind="stable")
         counts = np.bincount(last_at_risk, minlength=panel.intervals + 1)
         self._at_risk = counts[::-1].cumsum()[-2::-1]
-        matrix = Design.learn(formula, panel.covariates, "censoring")[1]
+        matrix = Design.learn(formula, panel.covariates, key)[1]
         self._rows = np.ascontiguousarray(matrix.T.take(self._order, axis=1))
         rescale(self._rows)
 

@@ -57,6 +57,7 @@ class Study(TypedDict):
 
     # Worked out from the rest, for the steps that ask.
     covariates: NotRequired[list[str]]  # every covariate that the study reads
+    censoring_key: NotRequired[str]  # where the user wrote that formula, for messages
     fit_reference: NotRequired[dict[str, Any]]  # the reference, if the fit depends on it
     reading: NotRequired[dict[str, Any]]  # the source's settings that apply to new people
     marked: NotRequired[bool]  # whether the source may mark routine tests

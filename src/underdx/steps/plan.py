@@ -54,6 +54,10 @@ class Step:
         return cast(Study, part)
 
 
+def _censoring_key(study: Study) -> str:
+    return "predictors" if study["censoring"] == study["predictors"] else "censoring"
+
+
 def _fit_reference(study: Study) -> dict[str, Any]:
     """Only auto and barriers to testing read the reference, so only there does a new one refit."""
     model = study["model"]
@@ -69,9 +73,15 @@ def _reading(study: Study) -> dict[str, Any]:
     return {key: source[key] for key in source if tables and key not in ("people", "events")}
 
 
-_DERIVED = {"covariates": covariates_used, "fit_reference": _fit_reference, "reading": _reading}
+_DERIVED = {
+    "censoring_key": _censoring_key,
+    "covariates": covariates_used,
+    "fit_reference": _fit_reference,
+    "reading": _reading,
+}
 _TIMING = ("interval_months", "intervals", "washout_months", "model.timing")
 _OUTCOME = ("reference", "imputation", "censoring", "seed")
+_CORRECTION = (*_OUTCOME, "subgroups", "censoring_key")
 _WIDENED = (*_OUTCOME, "predictors", "learner", "existing_scores", "saved_models")
 _TRAINING = (*_WIDENED, "validate_by")
 _EVALUATION = (*_TRAINING, "subgroups", "calibration_groups", "decision_thresholds")
@@ -143,14 +153,14 @@ _EXACT = [
         "Give each structure's corrected incidence, and how much of what is missed would last.",
         reads=("panel", "model"),
         notices="missed",
-        settings=(*_OUTCOME, "subgroups"),
+        settings=_CORRECTION,
     ),
     Step(
         "profile_progression",
         "Refit at fixed rates of progression, and follow the corrected incidence.",
         reads=("panel", "model", "information"),
         notices="profile",
-        settings=(*_OUTCOME, "subgroups"),
+        settings=_CORRECTION,
         refits=True,
         group="refit",
     ),
@@ -159,7 +169,7 @@ _EXACT = [
         "Follow the corrected incidence over a grid of assumptions.",
         reads=("panel", "model"),
         notices="sensitivity",
-        settings=(*_OUTCOME, "subgroups", "sensitivity_analysis"),
+        settings=(*_CORRECTION, "sensitivity_analysis"),
         refits=True,
         group="refit",
     ),

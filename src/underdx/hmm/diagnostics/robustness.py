@@ -49,16 +49,18 @@ class Correction:
     subgroups: Sequence[str]
     censoring: str
     seed: int
+    censoring_key: str = "censoring"
 
     @classmethod
     def of(cls, study: Study) -> Self:
         outcome = study["reference"], study["imputation"]
-        return cls(*outcome, study["subgroups"], study["censoring"], study["seed"])
+        key = study.get("censoring_key", "censoring")
+        return cls(*outcome, study["subgroups"], study["censoring"], study["seed"], key)
 
 
 class _Incidence:
     def __init__(self, panel: Panel, correction: Correction) -> None:
-        censoring = Censoring(panel, correction.censoring)
+        censoring = Censoring(panel, correction.censoring, correction.censoring_key)
         groups = subgroups(panel.covariates, correction.subgroups)
         self.groups = {
             name: mask & censoring.reaches_horizon(mask) for name, mask in groups.items()
