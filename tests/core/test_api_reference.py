@@ -58,7 +58,7 @@ def test_fit_has_a_keyword_for_each_config_key_with_its_choices_and_default():
 
 def test_the_type_of_a_study_has_each_config_key_and_some_step_gets_each():
     added = {"name", "seed", "threshold", "covariates", "definition", "marked", "fit_reference"}
-    added |= {"reading"}
+    added |= {"reading", "missing_values", "censoring_key"}
     assert Study.__annotations__.keys() - added == load_schema("study")["properties"].keys()
     used = {key.partition(".")[0] for step in STEPS.values() for key in step.settings}
     assert Study.__annotations__.keys() ^ used == {
