@@ -10,6 +10,7 @@ import pandas as pd
 from underdx.cohort.discretisation import discretise
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.selection import Completed, Selection
+from underdx.config.settings import Study
 from underdx.core import limits
 from underdx.core.seeds import stream
 from underdx.records.model import UNKNOWN_STAGE
@@ -38,7 +39,7 @@ def first_imputation(selection: Selection, missing: Mapping[str, Any], seed: int
     return impute_missing(selection, missing["iterations"], missing["candidates"], seed, number)
 
 
-def further_imputations(selection: Selection, study: Mapping[str, Any], seed: int) -> Imputations:
+def further_imputations(selection: Selection, study: Study, seed: int) -> Imputations:
     missing, absent = study["missing"], selection.covariates.isna()
     count = imputation_count(selection, missing)
     if count == 1:

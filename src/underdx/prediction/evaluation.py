@@ -17,6 +17,7 @@ from underdx.cohort.censoring import Censoring
 from underdx.cohort.incidence import incidence
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import subgroups
+from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.notices import Notice
 from underdx.core.storage import StrPath
@@ -52,7 +53,7 @@ class Evaluation:
         panel: Panel,
         training: Training,
         outcome: Outcome,
-        study: Mapping[str, Any],
+        study: Study,
         truth: np.ndarray | None = None,
         first: Evaluation | None = None,
     ) -> None:

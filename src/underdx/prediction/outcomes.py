@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ import pyarrow as pa
 from underdx.cohort.censoring import Censoring
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import Panel
+from underdx.config.settings import Study
 from underdx.core.notices import Notice
 from underdx.core.seeds import stream
 from underdx.core.storage import StrPath, read_json, write_json, write_parquet
@@ -46,7 +47,7 @@ class Outcomes:
         refits: Mapping[int, FittedModel],
         panel: Panel,
         imputations: Imputations,
-        study: Mapping[str, Any],
+        study: Study,
         seed: int,
         first: Imputation | None = None,
     ) -> Outcomes:

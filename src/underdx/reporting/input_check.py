@@ -1,7 +1,6 @@
 """What underdx understood of a study's inputs, to read before a long run."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from underdx.cohort.sampling import effective_size
 from underdx.cohort.selection import Selection, select
 from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.cohort.timing import Timing
+from underdx.config.settings import Study
 from underdx.config.study import covariates_used
 from underdx.core.errors import InputError
 from underdx.core.notices import SERIOUS
@@ -27,7 +27,7 @@ LEVELS_SHOWN = 8
 SAMPLE_NOTE = "Only the first"  # how a source says that it read part of its files
 
 
-def describe(name: str, records: Records, study: Mapping[str, Any]) -> str:
+def describe(name: str, records: Records, study: Study) -> str:
     """The summary. If the study cannot run, the error holds it too, as it often shows why."""
     lines = heading(name, records)
     try:
@@ -104,7 +104,7 @@ def _covariate(values: pd.Series) -> str:
     return f"number, {values.min():g} to {values.max():g}, median {values.median():g}{missing}"
 
 
-def _try_settings(covariates: pd.DataFrame, study: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _try_settings(covariates: pd.DataFrame, study: Study) -> dict[str, np.ndarray]:
     """Meet the errors of later steps now, and return the subgroups.
 
     Random donors stand in for the slow imputation.

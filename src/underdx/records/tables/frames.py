@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from underdx.config.schema import checked
+from underdx.config.settings import Study
 from underdx.config.study import columns_used
 from underdx.records.model import Records
 from underdx.records.reading.column import Column
@@ -21,7 +22,7 @@ from underdx.records.tables.source import TableSource
 def from_frames(
     people: Any,
     events: Any,
-    study: Mapping[str, Any],
+    study: Study,
     source: Mapping[str, Any] | None = None,
 ) -> Records:
     """``study`` is resolved. ``source`` holds settings such as ``columns``, and needs no paths."""
