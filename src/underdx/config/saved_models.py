@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from math import isclose
 from typing import Any
 
-from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.storage import StrPath, read_json
 from underdx.regression.formulas import variables
@@ -33,7 +32,7 @@ def missing_codes(source: Mapping[str, Any], predictors: str) -> dict[str, list[
     return {name: codes for name, codes in found.items() if codes}
 
 
-def saved_columns(study: Study, prefix: str = "") -> list[str]:
+def saved_columns(study: Mapping[str, Any], prefix: str = "") -> list[str]:
     """The predictors of the saved models, each of which must have the study's horizon."""
     columns, horizon = [], study["intervals"] * study["interval_months"]
     for name, path in study["saved_models"].items():

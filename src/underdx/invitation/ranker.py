@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -11,7 +12,6 @@ import pandas as pd
 
 from underdx.cohort.panel import Panel
 from underdx.cohort.visits import NEGATIVE
-from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.seeds import stream
 from underdx.core.storage import StrPath, read_json, write_json
@@ -41,7 +41,9 @@ class Ranker:
         return f"<{type(self).__name__}, from the {uses} of {self.model.people:,} people>"
 
     @classmethod
-    def of(cls, model: FittedModel, panel: Panel, study: Study, synthetic: bool) -> Self:
+    def of(
+        cls, model: FittedModel, panel: Panel, study: Mapping[str, Any], synthetic: bool
+    ) -> Self:
         """One that has yet to learn from any values."""
         about = {}
         for name, column in panel.covariates.items():

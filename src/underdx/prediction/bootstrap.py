@@ -28,7 +28,7 @@ def bootstrap(
     panel = evaluation.panel
     # The outcome of a run that an earlier release made knows only `onset`, and so must these.
     earlier = "missing_model" not in evaluation.risk_models.about
-    widening = Widening(model, panel, {**study, **NOTHING_MORE} if earlier else study)
+    widening = Widening(model, panel, study | NOTHING_MORE if earlier else study)
     imputer = Imputer(
         widening.model, widening.panel(panel), study["reference"], study["imputation"]
     )

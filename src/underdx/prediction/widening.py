@@ -34,7 +34,12 @@ NEW_SHARE = 1e-4  # a column is added if the others leave this much of its varia
 CASES_PER_COLUMN, MOST_COLUMNS = 5, 100
 FOLDS = 5
 MOVED = 0.1  # a change of this share in the added diagnoses is worth a warning
-NOTHING_MORE = {"predictors": "1", "learner": "logistic", "existing_scores": [], "saved_models": {}}
+NOTHING_MORE: Any = {
+    "predictors": "1",
+    "learner": "logistic",
+    "existing_scores": [],
+    "saved_models": {},
+}
 
 
 class Widening:

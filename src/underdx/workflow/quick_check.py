@@ -5,6 +5,7 @@ from contextlib import chdir
 from pathlib import Path
 
 from underdx.config.run import read_config, refuse_repeated_keys, resolve
+from underdx.config.settings import Study
 from underdx.config.study import columns_used
 from underdx.core.paths import files_under
 from underdx.core.storage import write_text
@@ -46,7 +47,7 @@ def _is_small(source: dict) -> bool:
     return all(tables) and sum(f.stat().st_size for files in tables for f in files) < MOST_BYTES
 
 
-def _summary(name: str, study: dict) -> str:
+def _summary(name: str, study: Study) -> str:
     from underdx.records.tables.source import TableSource
     from underdx.reporting.input_check import describe
 

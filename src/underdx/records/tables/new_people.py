@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from underdx.config.schema import checked
-from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.core.storage import StrPath
 from underdx.records.model import TEXT, Records
@@ -40,7 +39,7 @@ def read_new_people(
     people: pd.DataFrame | StrPath,
     events: pd.DataFrame | StrPath | None,
     levels: Mapping[str, list[Any] | None],
-    study: Study,
+    study: Mapping[str, Any],
 ) -> Records:
     """``levels`` has each covariate to read, with None for a number."""
     given = {"kind": "tables", "people": "", "events": "", **study["source"]}
