@@ -209,7 +209,8 @@ def test_a_shortfall_is_made_up_only_where_wavering_results_can_explain_it():
     assert corrected_over_truth(1.2, 0) == pytest.approx(1)
     assert corrected_over_truth(0.9, 1) == pytest.approx(1)
     assert corrected_over_truth(0.9, 0) == pytest.approx(0.9)
-    assert corrected_over_truth(0.65, 1) == pytest.approx(0.65)
+    assert corrected_over_truth(0.8, 1) == pytest.approx(0.95)
+    assert corrected_over_truth(0.62, 1) == pytest.approx(0.64)
     assert replace(rehearsal, error=0.05).factor(0.04, 1) == (1, pytest.approx(0.05 / 0.44))
 
 

@@ -225,7 +225,7 @@ class Layout:
             )
             rates = [shut, *slopes], [lost, *slopes], [regained], [hidden], [hidden, in_late]
             shut, lost, regained, hidden, in_late = gated = [self._add(rate) for rate in rates]
-            self.gated += gated
+            self.gated += [] if model.shared_access else gated
             self.states += [
                 state._replace(hidden=hidden if k < late else in_late)
                 for k, state in enumerate(states)

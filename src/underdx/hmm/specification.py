@@ -56,6 +56,7 @@ class Specification:
     death_ratio: tuple[float | None, ...] = ()  # by stage; empty leaves death out of the model
     chosen: bool = False  # by `auto`, which needs priors to compare even the paper's models
     access: int = 1  # levels
+    shared_access: bool = False  # the reference has them too: `auto`'s rival to a barrier
     # By stage, or empty for none. None leaves it to the routine tests, if the events mark any.
     selection_ratio: tuple[float, ...] | None = ()
     selection_estimated: bool = False
@@ -120,7 +121,7 @@ class Specification:
             key: value
             for key, value in model.items()
             if value is not None
-            and key not in ("stages", "chosen", "reference", "selection_estimated")
+            and key not in ("stages", "chosen", "reference", "selection_estimated", "shared_access")
         }
 
     @property

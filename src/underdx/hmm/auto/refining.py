@@ -22,7 +22,7 @@ class Refiner:
         self._moved: dict[str, float] = {}
 
     def fit(
-        self, known: Structure, theta: np.ndarray, structure: Structure
+        self, known: Structure, theta: np.ndarray, structure: Structure, held: tuple[int, ...] = ()
     ) -> tuple[Problem, np.ndarray]:
         """A rough fit of that structure, from the ``theta`` of one that may have other steps."""
         exact = structure.specification.timing == "exact"
@@ -31,7 +31,7 @@ class Refiner:
         problem = Problem.of(structure, matrix, self._timeline).weighted(self._weights)
         start = near(problem, on_grid(known, theta, structure.grid))
         moved = start + [self._moved.get(name, 0) for name in structure.names]
-        top = CompiledEngine(problem, self._threads).maximise(moved, True, tolerance=TOLERANCE)
+        top = CompiledEngine(problem, self._threads).maximise(moved, True, held, TOLERANCE)
         if not top.converged:
             raise FitError("The fit did not converge.")
         # The structures share a schedule, so it will move for the next as it did for this one.

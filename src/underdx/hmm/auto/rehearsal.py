@@ -20,20 +20,29 @@ from underdx.hmm.auto.barrier import Contrast, behind_barrier
 from underdx.hmm.auto.refining import Refiner
 from underdx.hmm.auto.samples import Scored, evenly
 from underdx.hmm.auto.search import Candidate
-from underdx.hmm.model import Average
+from underdx.hmm.estimates import SCHEDULE
+from underdx.hmm.layout import ONSET
+from underdx.hmm.model import Average, FittedModel
 from underdx.hmm.outside import Outside
 from underdx.hmm.problem import Problem
 from underdx.hmm.reference import at_reference
 from underdx.hmm.specification import Specification
 
 FEW_DIAGNOSES = 60  # in the reference group
-# The most cases, and the most others. With fewer, the luck of the sample passes for a fit's error.
-PEOPLE = 12_000
+PEOPLE = 5000  # the most cases, and the most others
 # A small group is copied several times. Its cases' copies are picked from many more draws.
 COPIES, DRAWS = 2500, 12_000
-DOUBT = 0.015  # what is left of that luck, and how far the drawn barrier is from the real one
-MOST_SHORT = 0.15  # of the truth: the most that wavering results cost on real cohorts
+DOUBT = 0.015  # the luck of those draws, and how far their barrier is from the real one
+# As shares of the truth: the most that wavering results cost on real cohorts, and a shortfall that
+# only treatment can explain.
+MOST_SHORT, TREATED = 0.15, 0.4
 LITTLE_HIDDEN = 0.85  # if more than this share of tests would be kept, there is nothing to learn
+# The rest of a fit is what is on trial, so it is held. Refitted to a small reference group, it
+# would move the ratio by a tenth through chance alone.
+_REFITTED = (
+    *("baseline", "onset", "entry_prevalence", "death", "prompted_early", *SCHEDULE),
+    *("testing", "testing_none", "testing_early", "testing_late"),
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,8 @@ class Rehearsal:
         # The reference's cases are a sample, and differ in how often their copies are found.
         drawn = np.bincount(rows, cases)
         each = np.bincount(rows, copy & hidden.diagnosed)[drawn > 0] / drawn[drawn > 0]
-        error = float(np.hypot(each.std() / max(each.mean(), 1e-9) / np.sqrt(len(each)), DOUBT))
+        # About as much again comes from the refit to that sample.
+        error = float(np.sqrt(2 * each.var() / max(each.mean(), 1e-9) ** 2 / len(each) + DOUBT**2))
 
         picked = evenly(hidden, weights, [cases], max(COPIES, len(each)), rng)
         weights = np.where(cases, picked, weights)
@@ -84,9 +94,10 @@ class Rehearsal:
         refiner, members = Refiner(self.panel, self.weights, threads), []
         for member in tracked(average.members, "rehearsals"):
             with suppress(FitError):
-                added = self.scored.added(
-                    *refiner.fit(member.structure, member.theta, member.structure)
-                )
+                structure = member.structure
+                held = (i for i, p in enumerate(structure.parameters) if p.block not in _REFITTED)
+                fit = refiner.fit(structure, self._at_reference(member), structure, (*held,))
+                added = self.scored.added(*fit)
                 member = replace(member, rehearsal=self.truth / (self.found + added))
             members.append(member)
         if not (done := [(1 / m.rehearsal, m.weight) for m in members if m.rehearsal]):
@@ -96,6 +107,18 @@ class Rehearsal:
         factor, error = self.factor(excess, wavering)
         about = {"trials": average.trials, "lost": average.lost}
         return Average.of(members, shrinkage=factor, shrinkage_error=error, **about)
+
+    def _at_reference(self, member: FittedModel) -> np.ndarray:
+        """False positives follow the risk, and here everybody has that of the reference group."""
+        structure, theta = member.structure, member.theta.copy()
+        if "false_positives" in structure.names:
+            design, features = structure.designs["onset"], structure.matrix(self.scored.presented)
+            attributes = dict(member.specification.reference).keys()
+            for index, reads in zip(structure.predictors[ONSET], design.reads, strict=True):
+                if attributes & {*reads}:
+                    shift = theta[index] * features[structure.parameters[index].feature].mean()
+                    theta[structure.names.index("false_positives")] += shift
+        return theta
 
     def factor(self, excess: float, wavering: float) -> tuple[float, float]:
         """What multiplies the imputed diagnoses, and its SE, if corrected is 1 + excess of truth.
@@ -107,7 +130,7 @@ class Rehearsal:
         imputed = max(1 - self.found / self.truth + excess, self.error)
         clear = excess - self.error**2 / excess if abs(excess) > self.error else 0.0
         if clear < 0:
-            clear = -wavering * min(-clear, max(2 * MOST_SHORT + clear, 0))
+            clear = -wavering * min(-clear, MOST_SHORT, max(TREATED + clear, 0))
         return 1 - clear / imputed, self.error / imputed
 
 

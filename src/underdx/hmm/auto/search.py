@@ -43,8 +43,9 @@ FEW_DIAGNOSES = 60
 FEW_DEATHS = 30  # after a diagnosis
 # Past these, a stage has come to stand for something else: frequent attendance, or frailty.
 LEAST_SENSITIVITY, DEATH_RATIOS = 0.5, (2 / 3, 30)
-# A lack of access stops at least this share of tests, and people regain it once at most on average.
-LEAST_MISSED = 0.6
+# Access is unequal if those who have it take this share of the tests outside the reference.
+WITH_ACCESS = 0.25
+CLEARLY = 5.0  # in log evidence
 MOST_WELL = 2000  # undiagnosed people, inside the reference and outside, once testing is settled
 THIN = "too few diagnoses"
 
@@ -219,14 +220,21 @@ class Search:
 
     def _require_barrier(self, candidate: Candidate) -> None:
         """Access must explain more than a schedule, or than a habit that everybody shares."""
+        # A rough fit can stop on its way to short spells.
+        engine = CompiledEngine(candidate.problem, self._threads)
+        top = replace(candidate, theta=engine.maximise(candidate.theta, True, (), TOLERANCE).theta)
         names = "shut_out", "access_lost", "access_regained", "missed"
-        (shut, lost, regained, missed), returns = expit([candidate.named[n] for n in names]), 0.0
+        entry, lost, regained, missed = expit([top.named[name] for name in names])
+        by_step = [entry]
         for _ in range(1, self._grid.steps):
-            returns, shut = returns + shut * regained, shut * (1 - regained) * (1 - lost) + lost
-        if missed < LEAST_MISSED or returns > 1:
-            raise Unusable("the spells without tests are too short or too slight")
-        habit = replace(candidate.specification, reference=())
-        if not habit.selective and self._fit(habit, self.best.named).evidence > candidate.evidence:
+            by_step.append(by_step[-1] * (1 - regained) * (1 - lost) + lost)
+        shut = np.mean(by_step)
+        if sum(by_step) * regained > 1:
+            raise Unusable("the spells without tests are too short")
+        if 1 - shut < WITH_ACCESS * (1 - shut * missed):
+            raise Unusable("nearly everybody outside the reference misses tests alike")
+        habit = self._fit(replace(candidate.specification, shared_access=True), top.named)
+        if habit.evidence > candidate.evidence + CLEARLY:
             raise Unusable("the reference group has such spells without tests too")
 
     def _try_death(self) -> None:

@@ -130,7 +130,8 @@ def _needs(problem: Problem) -> np.ndarray:
     needs = np.empty((len(problem.weights), 4), dtype=np.int16)
     needs[:, 0] = timeline.followed if layout.specification.death_ratio else timeline.counts[0]
     needs[:, 1:] = len(layout.states), len(layout.entry), len(layout.moves)
-    needs[problem.matrix[layout.outside] == 0, 1:] = layout.unbarred
+    if layout.gated:
+        needs[problem.matrix[layout.outside] == 0, 1:] = layout.unbarred
     return needs
 
 
