@@ -13,8 +13,8 @@ DRAW = {"simulation_calibration": draw_simulation_calibration, "simulation_metho
 
 def main(job: Job) -> None:
     content, files = job.params.content, dict(job.input.items())
-    synthetic = "provenance" in files and read_json(files["provenance"], "provenance")["synthetic"]
-    with saved(job.output, synthetic=synthetic) as sheet:
+    fit = read_json(files["fit"], "fit") if "fit" in files else {"synthetic": False, "trust": ""}
+    with saved(job.output, synthetic=fit["synthetic"], trust=fit["trust"]) as sheet:
         if content["shows"] == "causal_graph":
             draw_causal_graph(sheet)
         elif content["shows"] in DRAW:

@@ -51,7 +51,7 @@ def test_a_predictor_and_a_score_that_onset_omits_keep_their_strength():
 def test_the_outcome_is_that_of_a_model_that_was_told(small, settings):
     told = settings | {"onset": "x + a + marker"}
     if "entry_prevalence" in settings:
-        told["entry_prevalence"] = "x + a + marker"
+        told["entry_prevalence"] = "marker"
     outcomes = corrected(*small, **settings, predictors="x + a + marker"), corrected(*small, **told)
     ours, theirs = (slope(small[0], outcome, "marker") for outcome in outcomes)
     assert ours == pytest.approx(theirs, rel=0.02 if "structure" in settings else 0.002)
@@ -96,7 +96,12 @@ def test_many_predictors_are_summed_up_in_one_column():
 def test_what_onset_already_holds_changes_nothing_and_a_failure_is_told(small, monkeypatch):
     people = small[0].assign(score=expit(small[0]["x"] - 2))
     analysis = underdx.fit(
-        people, small[1], **QUICK, predictors="scale(x)", existing_scores=["score"]
+        people,
+        small[1],
+        **QUICK,
+        entry_prevalence="1",
+        predictors="scale(x)",
+        existing_scores=["score"],
     )
     model, panel = analysis.model, analysis.cohort.panel
     assert Widening(model, panel, analysis.study).model is model

@@ -97,15 +97,16 @@ def test_the_shaded_range_is_the_wald_interval_of_a_quadratic_profile():
     assert plausible_range(profile) == pytest.approx((0.0804, 0.1196), abs=1e-4)
 
 
-@pytest.mark.parametrize("synthetic", [False, True])
-def test_the_legend_names_every_group_and_covers_nothing(tmp_path, synthetic):
+@pytest.mark.parametrize(("synthetic", "trust"), [(False, "high"), (True, "low")])
+def test_the_legend_names_every_group_and_covers_no_mark(tmp_path, synthetic, trust):
     groups = ["all", *(f"_site={level}" for level in range(9))]
     points = pd.DataFrame({"progression": [0.1, 0.2], "deviance": [0, 5], "corrected": 0.1})
-    with saved([tmp_path / "profile.png"], synthetic=synthetic) as sheet:
+    with saved([tmp_path / "profile.png"], synthetic=synthetic, trust=trust) as sheet:
         draw_profile(sheet, points.merge(pd.DataFrame({"group": groups}), how="cross"), View({}))
     figure = sheet.figure
     figure.draw_without_rendering()
     (legend,) = figure.legends
     assert len(legend.get_texts()) == len(groups)
+    assert any("DO NOT RELY" in text.get_text() for text in figure.texts) == (trust == "low")
     for other in (*figure.axes, *figure.texts):
         assert not legend.get_tightbbox().overlaps(other.get_tightbbox())

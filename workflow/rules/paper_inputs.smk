@@ -24,7 +24,7 @@ def released_tables(names):
 def figure_sources(wildcards):
     shows = PAPER[wildcards.figure]["shows"]
     if name := numbered.STUDY_FIGURES.get(shows):
-        return {"table": released_tables([name])[name], "provenance": CASE_PROVENANCE}
+        return {"table": released_tables([name])[name], "fit": f"results/{CASE_NAME}/fit.json"}
     if name := numbered.SIMULATION_FIGURES.get(shows):
         return {"table": SIMULATION_TABLES[name], "fits": SIMULATION_TABLES["fits"]}
     return {}

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -163,7 +164,9 @@ def _score(models: RiskModels, table: Table, missing: str) -> tuple[pd.DataFrame
     people = pd.DataFrame(index=pd.RangeIndex(len(table)))
     for name in variables(models.design.formula):
         column = table.require(name, "The risk models need it.")
-        people[name] = _values(without_listed(column, listed_for(name, models.about)), models)
+        # Labels without their codes need no refusal here, as an unknown level gets one.
+        column = without_listed(replace(column, factor=False), listed_for(name, models.about))
+        people[name] = _values(column, models)
     if not len(people):
         raise InputError(f"{table.file} has a header but no people. Export it again.")
     outside: dict[str, np.ndarray] = {}

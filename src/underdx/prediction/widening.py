@@ -134,13 +134,14 @@ class Widening:
 
     def _widen(self, panel: Panel) -> None:
         columns, members = self._candidates(panel), self.model.members
-        for member in members:
-            for key in FORMULAS:
-                design = member.structure.designs.get(key)
-                if design and design.formula not in self._added:
-                    kept = _independent(design.matrix(panel.covariates), columns)
-                    straight = [name for name in kept if name.removesuffix("_bend") in kept]
-                    self._added[design.formula] = straight
+        # `onset` comes first, so `entry_prevalence` gains only what that omits too.
+        for design in (m.structure.designs.get(key) for key in FORMULAS for m in members):
+            if design and design.formula not in self._added:
+                kept = _independent(design.matrix(panel.covariates), columns)
+                straight = [name for name in kept if name.removesuffix("_bend") in kept]
+                if not self._added:
+                    columns = {name: columns[name] for name in straight}
+                self._added[design.formula] = straight
         if self:
             wide = self.panel(panel)
             model, fits = self.model, [self._refitted(member, wide) for member in members]
