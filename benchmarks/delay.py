@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import warnings
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,7 +14,12 @@ from underdx.core.seeds import stream
 from underdx.simulation.continuous import SCHEDULED, Population, World
 
 WORLDS = {"random": World(), "scheduled": SCHEDULED}
-STUDY = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "subgroups": ["a"]}
+STUDY: dict[str, Any] = {
+    "onset": "x + a",
+    "testing": "a",
+    "reference": {"a": 0},
+    "subgroups": ["a"],
+}
 
 
 def truth(options: argparse.Namespace) -> None:
@@ -23,9 +29,13 @@ def truth(options: argparse.Namespace) -> None:
     true = own.join(theirs, rsuffix="_reference").assign(months_early=12 / world.progression)
     rows = []
     for seed in range(1, options.seeds + 1):
-        records = Population(world, options.people, stream(seed, "delay")).records()
-        settings = {"structure": options.structure, "bootstraps": options.bootstraps, "seed": seed}
-        table = underdx.fit(*records, **STUDY, **settings).delay().set_index("group")
+        people, events = Population(world, options.people, stream(seed, "delay")).records()
+        settings: dict[str, Any] = {
+            "structure": options.structure,
+            "bootstraps": options.bootstraps,
+            "seed": seed,
+        }
+        table = underdx.fit(people, events, **STUDY, **settings).delay().set_index("group")
         for (group, name), value in true.stack().items():
             found, lower, upper = table.loc[f"a={group}", [name, f"{name}_lower", f"{name}_upper"]]
             covered = float(lower <= value <= upper) if options.bootstraps else None
@@ -38,7 +48,12 @@ def truth(options: argparse.Namespace) -> None:
 def msm(options: argparse.Namespace) -> None:
     """Both can fit a disease that prompts no test, in people who start with a negative one."""
     world = World(prompted=1e-9, prevalence=0, onset=0.08, progression=0.5)
-    model = {"timing": "exact", "washout_months": 0, "prompted": True, "onset_stage": "1"}
+    model: dict[str, Any] = {
+        "timing": "exact",
+        "washout_months": 0,
+        "prompted": True,
+        "onset_stage": "1",
+    }
     for seed in range(1, options.seeds + 1):
         people, events = Population(world, options.people, stream(seed, "sojourn")).records()
         events = pd.concat([people[["id"]].assign(time=0, result="negative"), events])

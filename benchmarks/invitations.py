@@ -12,6 +12,7 @@ import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ from underdx.core.seeds import stream
 from underdx.simulation.continuous import SCHEDULED, Population, World
 
 WORLDS = {"random": World(), "scheduled": SCHEDULED, "imperfect": World(sensitivity=0.8)}
-STUDY = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "bootstraps": 0}
+STUDY: dict[str, Any] = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "bootstraps": 0}
 # The formula, a reference and the intervals. No ranking depends on the reference.
 COHORTS = {
     "low_hdl": ("age + sex + diabetes + hypertension", {"diabetes": 1}, 10),
@@ -39,7 +40,10 @@ def promised(options: argparse.Namespace) -> None:
         for seed in range(options.seeds):
             old, new = (Population(world, n, stream(seed, name, n)) for n in (20_000, 40_000))
             (people, events), (others, theirs) = old.records(), new.records()
-            model = {"structure": options.structure, "sensitivity": world.sensitivity}
+            model: dict[str, Any] = {
+                "structure": options.structure,
+                "sensitivity": world.sensitivity,
+            }
             inviter = underdx.fit(people, old.with_values(events), **STUDY, **model).inviter
             for each in (replace(inviter, values=None), inviter):
                 listed = each.invite(2000, others, new.with_values(theirs))
@@ -54,9 +58,16 @@ def promised(options: argparse.Namespace) -> None:
 def real(options: argparse.Namespace) -> None:
     for name, (formula, reference, intervals) in COHORTS.items():
         folder = Path(os.environ["UNDERDX_COHORTS"]) / name
-        tables = (pd.read_csv(folder / f"{table}.csv") for table in ("people", "events"))
-        study = {"onset": formula, "testing": formula, "reference": reference, "bootstraps": 0}
-        analysis = underdx.fit(*tables, **study, intervals=intervals, structure=options.structure)
+        people, events = (pd.read_csv(folder / f"{table}.csv") for table in ("people", "events"))
+        study: dict[str, Any] = {
+            "onset": formula,
+            "testing": formula,
+            "reference": reference,
+            "bootstraps": 0,
+        }
+        analysis = underdx.fit(
+            people, events, **study, intervals=intervals, structure=options.structure
+        )
         table = analysis.table("invitation_check").query("strategy in ('model', 'last_value')")
         print(name, table.round(3).to_string(index=False), sep="\n", flush=True)
 
@@ -74,7 +85,7 @@ def million(options: argparse.Namespace) -> None:
         people.to_csv(f"{folder}/people.csv", index=False)
         events.to_csv(f"{folder}/events.csv", index=False)
         files = "--model inviter.json --people people.csv --events events.csv --output list.csv"
-        command = [Path(sys.executable).with_name("underdx"), "invite", "--tests", "10000"]
+        command = [str(Path(sys.executable).with_name("underdx")), "invite", "--tests", "10000"]
         subprocess.run([*command, *files.split()], cwd=folder, check=True)
     used, structures = resource.getrusage(resource.RUSAGE_CHILDREN), len(inviter.model.members)
     print(f"{len(events):,} tests and {structures} structures: ", end="")

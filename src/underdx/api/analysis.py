@@ -319,7 +319,7 @@ class Analysis:
     @property
     def inviter(self) -> Inviter:
         """What `invite` ranks people with. ``inviter.save(path)`` keeps it for new people."""
-        if not {"records"} & {*self._run.values, *self._run.later}:
+        if "records" not in {*self._run.values, *self._run.later}:
             raise InputError("Invitations need the records. Use the result of `fit` or `load`.")
         return Inviter(**vars(self._ask("inviter").inviter))
 

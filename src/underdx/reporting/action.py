@@ -63,7 +63,7 @@ def inviting(tables: Mapping[str, pd.DataFrame], labels: Labels, trusted: bool) 
     check = tables["invitation_check"]
     check = check[check["among"] == EVERYBODY].dropna(subset="auroc").set_index("strategy")
     if "model" not in check.index:
-        return [*found, "Too few later tests were positive to check the ranking on these records."]
+        return [*found, "The ranking could not be checked here. That takes more positive tests."]
     own, rival = check.loc["model"], check["auroc"].drop("model").idxmax()
     found.append(
         f"Among the people who came for a test after month {own['months']:g}, a ranking made then "
