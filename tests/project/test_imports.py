@@ -1,5 +1,7 @@
 """Data moves one way, and imports never point forward along it."""
 
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 from underdx.core.paths import PACKAGE
@@ -52,3 +54,15 @@ def test_released_names_still_import():
 
     assert (ROOT / "workflow" / "Snakefile").is_file()
     assert InputError is underdx.InputError
+
+
+def test_check_loads_nothing_that_draws(tmp_path):
+    program = (
+        "import sys; from underdx import cli\n"
+        "cli.main(['init', '.']); cli.main(['check'])\n"
+        "print('Loaded:', *{'pandas', 'seaborn', 'matplotlib'} & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert done.stdout.endswith("Loaded: pandas\n")

@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pandas as pd
 
 from underdx.core.notices import CAUTION, SERIOUS, Notice, load_notices
 from underdx.core.storage import write_json
-from underdx.reporting.findings import headline, lasting, recovery, robustness, selection, verdicts
+from underdx.reporting.findings import lasting, recovery, robustness, selection, verdicts
 from underdx.reporting.trust import Trust, judge
 
 
@@ -14,22 +16,6 @@ def incidence(**corrected):
     for name in ("recorded", "corrected", "missed"):
         table[f"{name}_lower"], table[f"{name}_upper"] = table[name] - 0.01, table[name] + 0.01
     return table
-
-
-def test_the_headline_names_who_is_missed_most_and_least():
-    table = incidence(all=0.125, a=0.1, b=0.2)
-    text = " ".join(headline(table, "5 years", {"b": "Smokers"}, True))
-    assert "expects 12.5% (11.5% to 13.5%). So the records miss 20" in text
-    assert text.endswith(
-        "The largest share is missed in Smokers (50%, 49% to 51%). "
-        "The least is missed in a: 0% (-1% to 1%)."
-    )
-
-
-def test_the_headline_claims_nothing_without_a_result_and_admits_a_wide_interval():
-    assert "No incidence" in headline(incidence(all=np.nan), "5 years", {}, True)[0]
-    wide = incidence(all=0.101, a=0.102).assign(missed_upper=[0.04, 0.2])
-    assert "up to 20% to be missed in a" in headline(wide, "5 years", {}, True)[-1]
 
 
 def test_a_conclusion_survives_only_if_every_refit_agrees():
@@ -50,7 +36,7 @@ def test_a_conclusion_survives_only_if_every_refit_agrees():
         "Cannot be judged",
     ]
     assert robustness(table, {}, True).endswith(
-        "runs from 20% to 30%. Whether there is underdiagnosis depends on them for a."
+        "runs from 20% to 30%. Whether there is underdiagnosis depends on the assumptions for a."
     )
     assert "stays at about 10%." in robustness(table.assign(corrected=0.1), {}, True)
 
@@ -75,9 +61,6 @@ def test_the_gravest_doubt_decides_trust_and_comes_first():
 def test_a_model_that_is_not_trusted_reassures_nobody():
     grid = pd.DataFrame({"group": "all", "corrected": [0.1, 0.1], "ratio": 1})
     for trusted in (True, False):
-        text = " ".join(headline(incidence(all=0.101, a=0.102), "5 years", {}, trusted))
-        assert ("little sign" in text) == trusted
-        assert ("cannot rule out" in text) != trusted
         assert ("No group's verdict" in robustness(grid, {}, trusted)) == trusted
 
 
@@ -112,8 +95,12 @@ def selective(equal_risk):
 def test_an_excess_of_positive_tests_gives_the_range_and_the_figure_at_equal_risk():
     table, found = selective([0.15, 0.2]), incidence(**{"all": 0.2, "a=1": 0.3})
     text = selection(table, found, {"a=1": "Uninsured"})
-    assert "risk, the corrected incidence would be 15%. Allowing for tests that are up to 4" in text
-    assert "it runs from 10% to 20%. For Uninsured, equal risk gives 20% in place of 30%" in text
+    assert "the corrected incidence would be 15%" in text
+    assert "In “Uninsured” it would be 20% in place of 30%, and under other" in text
+    assert (
+        "likely when they would be positive, the corrected incidence runs from 10% to 20%"
+        in robustness(table, {}, True)
+    )
     assert not verdicts(table)["survives"]["all"]
 
 
@@ -121,12 +108,14 @@ def test_a_selection_of_which_there_is_no_sign_widens_the_range_but_decides_no_v
     table = selective([np.nan, np.nan])
     assert selection(table, incidence(**{"all": 0.2, "a=1": 0.3}), {}) == ""
     assert verdicts(table)["survives"].all()
-    assert "runs from 10% to 20%. That allows for tests that happen" in robustness(table, {}, True)
+    assert re.search(
+        "from 10% to 20%.*no sign.*the remaining assumptions", robustness(table, {}, True)
+    )
 
 
 def test_the_share_that_lasts_is_given_unless_the_model_assumes_it():
     table = pd.DataFrame({"group": ["all"], "lasting": [0.62]})
-    assert "62% of the missed diagnoses are lasting disease" in lasting(table)
+    assert "62% have lasting disease" in lasting(table)
     assert lasting(table.assign(lasting=1.0)) == lasting(table[:0]) == lasting(None) == ""
 
 

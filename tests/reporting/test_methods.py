@@ -9,6 +9,7 @@ import pytest
 from support.reporting import complete_frames, exact_results
 from underdx.records.definition import describe
 from underdx.reporting.methods import methods
+from underdx.reporting.short_methods import short_methods
 from underdx.simulation.example import example_frames
 
 
@@ -97,3 +98,37 @@ def test_the_methods_follow_the_settings():
         "seed 7",
     ):
         assert phrase in text
+
+
+def test_both_texts_describe_the_whole_average_and_its_barriers():
+    exact = exact_results(*complete_frames(500, 1), subgroups=[])
+    released, study = exact.released(), exact.study | {"definition": []}
+    fit = released.fit(exact.fit | {"selection_estimated": True})
+    plain = short_methods(study, released.tables, fit | {"selection_estimated": False}, "1.0")
+    assert not re.search("averaged|rehearsal|Outside|hiding|bootstrap|weighting", plain)
+    fit["model"] = fit["model"] | {"selection_ratio": {"early": 2.5, "late": 4}}
+    fit |= {"evidence": [{"part": "false positives"}], "rehearsed": True, "shrinkage": 1.2}
+    fit["structures"] = [
+        {"weight": 0.5, "differs": {}},
+        {"weight": 0.3, "differs": {"false_positives": "estimate", "access": 2}},
+        {"weight": 0.2, "differs": {"false_positives": "estimate"}},
+    ]
+    short = short_methods(study, released.tables, fit, "1.0")
+    assert 120 < len(plain.split()) < len(short.split()) < 230
+    for phrase in (
+        "3 structures that differed in test errors and access to tests",
+        "(50%, 30% and 20%)",
+        "scaled the imputed diagnoses by 1.20",
+        "lack access to tests (30% of the weight)",
+        "2.5 to 4 times as likely if they would be positive (estimated from routine tests)",
+    ):
+        assert phrase in short
+    shared, differing = " ".join(methods(study, released.tables, fit, 7, "1.0")).split(
+        "differed as"
+    )
+    assert "imputed too few" in shared
+    assert "marked routine gave a ratio of 2.5" in shared
+    assert "false positive" not in shared
+    assert "was estimated (50%)." in differing
+    assert "no false positives (50%)." in differing
+    assert "full access (30%)." in differing

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support.browser import layout_faults, on_first_screen, opened
+from support.browser import DESKTOP, layout_faults, on_first_screen, opened
 from support.reporting import STUDY, complete_frames
 from support.workflow import run_workflow
 
@@ -123,6 +123,8 @@ def test_a_browser_shows_the_finding_first_and_nothing_overlaps_or_overflows(run
     with opened(run[0].folder / "results/planted/report.html") as page:
         assert on_first_screen(page, ".trust")
         assert on_first_screen(page, ".finding")
+        for part in (".reference", ".answers", ".first img"):
+            assert on_first_screen(page, part, DESKTOP), part
         assert layout_faults(page) == []
         page.add_style_tag(content="h1 { margin-bottom: -2em } .finding { white-space: nowrap }")
         assert {"overlaps:", "overflows:"} <= {fault.split()[1] for fault in layout_faults(page)}

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 LAPTOP = {"width": 1366, "height": 650}  # what a 1366 by 768 screen leaves to the page
+DESKTOP = {"width": 1366, "height": 900}
 LAYOUTS = {
     "laptop": (LAPTOP, "screen"),
     "phone": ({"width": 390, "height": 700}, "screen"),
@@ -63,8 +64,8 @@ def layout_faults(page):
     return faults
 
 
-def on_first_screen(page, selector):
-    page.set_viewport_size(LAPTOP)
+def on_first_screen(page, selector, screen=LAPTOP):
+    page.set_viewport_size(screen)
     page.emulate_media(media="screen")
     box = page.locator(selector).bounding_box()
-    return box["y"] + box["height"] <= LAPTOP["height"]
+    return box["y"] + box["height"] <= screen["height"]

@@ -25,7 +25,7 @@ for plot in plots(STUDIES):
             **needs(plot.step),
         params:
             figures=plot.figures,
-            study=part_of_study("labels", "subgroups", "sensitivity_analysis"),
+            study=part_of_study(*FIGURE_SETTINGS),
             code=code("plot_figures", *plot.modules),
         script:
             "../../scripts/plot_figures.py"

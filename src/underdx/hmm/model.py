@@ -122,6 +122,10 @@ class FittedModel:
             "parameters": len(self.theta),
             "model": model.settings()
             | ({"steps_per_interval": steps} if model.timing == "exact" else {}),
+            "structures": [
+                {"weight": round(fit.weight, 2), "differs": _differing(fit.specification, model)}
+                for fit in self.members
+            ],
             "priors": model.extended,
             "selection_estimated": model.selection_estimated,
             "merged_tests": self.merged,
@@ -205,6 +209,12 @@ class Average(FittedModel):
     @property
     def members(self) -> list[FittedModel]:
         return [fit for fit in (self.leading, *self.others) if fit.weight > 0]
+
+
+def _differing(model: Specification, base: Specification) -> dict[str, Any]:
+    """The settings that ``base`` does not share. None stands for one that only ``base`` has."""
+    own, other = model.settings(), base.settings()
+    return {key: own.get(key) for key in own | other if own.get(key) != other.get(key)}
 
 
 def _single(model: FittedModel) -> dict[str, Any]:

@@ -109,11 +109,15 @@ def _incidence(evaluation: Evaluation, found: Estimates) -> pd.DataFrame:
     recorded, corrected = found["incidence", "recorded"], found["incidence", "expected"]
     ratio = corrected.combine(recorded, np.divide)
     missed = recorded.combine(corrected, lambda some, every: 1 - some / every)
+    # A weighted rate times the size of the sample is a count of nobody.
+    sizes = table["people"].to_numpy() if evaluation.panel.weights is None else np.nan
+    people = corrected.combine(recorded, lambda every, some: (every - some) * sizes)
     for name, quantity, ends in (
         ("recorded", recorded, proportion_interval(recorded.estimate, recorded.draws)),
         ("corrected", corrected, proportion_interval(corrected.estimate, corrected.draws)),
         ("ratio", ratio, ratio.interval(least=0)),
         ("missed", missed, missed.interval(most=1)),
+        ("missed_people", people, people.interval(least=0)),
     ):
         table[name] = np.where(np.isfinite(quantity.estimate), quantity.estimate, np.nan)
         table[f"{name}_lower"], table[f"{name}_upper"] = ends

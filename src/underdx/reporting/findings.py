@@ -1,11 +1,11 @@
-"""What a study found, in plain words."""
+"""How sure a study's finding is, in plain words."""
 
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.core.notices import listed
 from underdx.reporting.labels import Labels, group_label
-from underdx.reporting.numbers import alone, percent, share, with_interval
+from underdx.reporting.numbers import alone, percent, with_interval
 
 # A corrected incidence this much above the recorded one counts as underdiagnosis.
 MATERIAL = 0.05
@@ -49,66 +49,24 @@ def _verdict(ratios: pd.Series) -> tuple[str, bool]:
     return f"Underdiagnosed in {refits}", True
 
 
-def headline(incidence: pd.DataFrame, horizon: str, labels: Labels, trusted: bool) -> list[str]:
-    """Who is underdiagnosed and by how much. A model that is not ``trusted`` reassures nobody."""
-    rows = incidence.set_index("group").dropna(subset="corrected")
-    if EVERYBODY not in rows.index:
-        return ["No incidence can be shown for this cohort. See the warnings."]
-    everybody, groups = rows.loc[EVERYBODY], rows.drop(EVERYBODY)
-    sentences = [
-        f"Of {everybody['people']:,.0f} people, {everybody['diagnosed']:,.0f} had a recorded "
-        f"diagnosis within {horizon}. Allowing for any loss to follow-up, that is "
-        f"{share(everybody, 'recorded')}. Had they been tested like the reference group, the "
-        f"model expects {share(everybody, 'corrected')}."
-    ]
-    if everybody["ratio"] > 1 + MATERIAL:
-        claim = "So the records" if trusted else "If it is right, the records"
-        sentences.append(f"{claim} miss {share(everybody, 'missed')} of those diagnoses.")
-    material = groups[groups["ratio"] > 1 + MATERIAL].sort_values("missed", ascending=False)
-    if not material.empty:
-        named = [
-            f"{group_label(name, labels)} ({share(row, 'missed').replace(' (', ', ').rstrip(')')})"
-            for name, row in material.head(MOST_NAMED).iterrows()
-        ]
-        sentences.append(f"The largest share is missed in {listed(named)}.")
-        if (least := groups["missed"].idxmin()) not in material.index[:MOST_NAMED]:
-            missed = share(groups.loc[least], "missed")
-            sentences.append(f"The least is missed in {group_label(least, labels)}: {missed}.")
-    elif not everybody["ratio"] > 1 + MATERIAL:
-        sentences += _no_difference(rows, labels, trusted)
-    return sentences
-
-
-def _no_difference(rows: pd.DataFrame, labels: Labels, trusted: bool) -> list[str]:
-    found = (
-        f"In no group shown does it expect over {MATERIAL:.0%} more diagnoses than were recorded"
-    )
-    if not trusted:
-        return [f"{found}, but a model that fits so poorly cannot rule out underdiagnosis."]
-    sentences = [f"{found}, so there is little sign of underdiagnosis relative to the reference."]
-    if (most := rows["missed_upper"].max()) > MATERIAL:
-        group = rows["missed_upper"].idxmax()
-        where = "" if group == EVERYBODY else f" in {group_label(group, labels)}"
-        sentences.append(f"The intervals allow up to {alone(most, percent)} to be missed{where}.")
-    return sentences
-
-
 def robustness(sensitivity: pd.DataFrame, labels: Labels, trusted: bool) -> str:
     """Whether the finding survives the sensitivity analysis."""
     judged = verdicts(sensitivity).dropna(subset="least")
     if EVERYBODY not in judged.index:
         return ""
     moves = _range(*judged.loc[EVERYBODY, ["least", "most"]])
-    spread = f"Over the other assumptions that were tried, the corrected incidence {moves}."
+    ratio = sensitivity.reindex(columns=["selection_ratio"])["selection_ratio"].max()
+    selective = f", such as tests that are {ratio:g} times as likely when they would be positive"
+    spread = (
+        f"Under other assumptions{selective * bool(ratio > 1)}, the corrected incidence {moves}."
+    )
     if not trusted:
         return f"{spread} Those refits may share the model's faults, so this is no reassurance."
-    if _unsupported(sensitivity).any():
-        spread += " That allows for tests that happen because they would be positive."
-        them = "the rest of them"
-    else:
-        them = "them"
+    unsupported = bool(_unsupported(sensitivity).any())
+    spread += " The records show no sign of such tests." * unsupported
+    them = f"the {'remaining ' * unsupported}assumptions"
     if judged["survives"].all():
-        return f"{spread} No group's verdict, underdiagnosed or not, changes with {them}."
+        return f"{spread} No group's verdict changes with {them}."
     fragile = [group_label(name, labels) for name in judged.index[~judged["survives"]]]
     fragile[MOST_NAMED:] = ["others"] * (len(fragile) > MOST_NAMED)
     return f"{spread} Whether there is underdiagnosis depends on {them} for {listed(fragile)}."
@@ -129,23 +87,18 @@ def selection(sensitivity: pd.DataFrame, incidence: pd.DataFrame, labels: Labels
     rows = rows.assign(found=incidence.set_index("group")["corrected"]).dropna()
     if EVERYBODY not in rows.index:
         return ""
-    everybody, ratio = rows.loc[EVERYBODY], sensitivity["selection_ratio"].max()
-    tried = (
-        f"Allowing for tests that are up to {ratio:g} times as likely to happen if they would be "
-        f"positive, it {_range(everybody['least'], everybody['most'])}. "
-    )
+    equal = rows["equal"].map(lambda value: alone(value, percent))
     text = (
-        "Less tested people are more often positive than their covariates explain, which the model "
-        "reads as more disease. They may instead be tested only when ill. With the reference "
-        f"group's risk, the corrected incidence would be {alone(everybody['equal'], percent)}. "
-        f"{tried * pd.notna(ratio)}"
+        "The less tested are more often positive than their covariates explain. The model reads "
+        "that as more disease, but they may be tested only when ill. At equal risk to the "
+        f"reference, the corrected incidence would be {equal[EVERYBODY]}. "
     )
     group = (rows["found"] / rows["equal"]).idxmax()
     if group != EVERYBODY:
         row = rows.loc[group]
         text += (
-            f"For {group_label(group, labels)}, equal risk gives {alone(row['equal'], percent)} in "
-            f"place of {alone(row['found'], percent)}, and over all the assumptions the figure "
+            f"In “{group_label(group, labels)}” it would be {equal[group]} in place of "
+            f"{alone(row['found'], percent)}, and under other assumptions it "
             f"{_range(row['least'], row['most'])}."
         )
     return text.strip()
@@ -157,8 +110,8 @@ def lasting(missed: pd.DataFrame | None) -> str:
     if not shares.get(EVERYBODY, 1) < 1 - MATERIAL:
         return ""
     return (
-        f"By the model's estimate, {shares[EVERYBODY]:.0%} of the missed diagnoses are lasting "
-        "disease. The rest would have been false or passing results."
+        f"Of those missed, {shares[EVERYBODY]:.0%} have lasting disease, and the rest a false or "
+        "passing result."
     )
 
 

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.core.notices import listed
 
 Labels = Mapping[str, str]  # a study's `labels`
 
@@ -49,6 +51,16 @@ def group_label(group: str, labels: Labels) -> str:
         return labels.get(group, "Everybody")
     attribute, equals, level = group.partition("=")
     return f"{labels.get(attribute, attribute)} = {level}" if equals else group
+
+
+def horizon(study: Mapping[str, Any]) -> str:
+    months = study["intervals"] * study["interval_months"]
+    return f"{months / 12:g} years" if months >= 24 and months % 6 == 0 else f"{months:g} months"
+
+
+def reference_group(study: Mapping[str, Any]) -> str:
+    values = {name: int(v) if isinstance(v, bool) else v for name, v in study["reference"].items()}
+    return listed([group_label(f"{name}={v}", study["labels"]) for name, v in values.items()])
 
 
 def term_label(column: str, labels: Labels) -> str:

@@ -1,4 +1,4 @@
-"""A study's methods text. Each sentence follows from what ran, not only from what was asked."""
+"""A study's methods in full. Each sentence follows from what ran, not only what was asked."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.core.limits import KEPT_IN_THE_CHECK, SHUT_OUT_IN_THE_CHECK
 from underdx.core.notices import listed
-from underdx.reporting.labels import depended, group_label
+from underdx.reporting.labels import depended, horizon, reference_group
 from underdx.reporting.model_methods import model_sentences
 
 Study = Mapping[str, Any]
@@ -37,16 +37,6 @@ _INTERVALS = {
 }
 
 
-def horizon(study: Study) -> str:
-    months = study["intervals"] * study["interval_months"]
-    return f"{months / 12:g} years" if months >= 24 and months % 6 == 0 else f"{months:g} months"
-
-
-def reference_group(study: Study) -> str:
-    values = {name: int(v) if isinstance(v, bool) else v for name, v in study["reference"].items()}
-    return listed([group_label(f"{name}={v}", study["labels"]) for name, v in values.items()])
-
-
 def methods(
     study: Study, tables: Mapping[str, pd.DataFrame], fit: Study, seed: int, version: str
 ) -> list[str]:
@@ -69,6 +59,7 @@ def methods(
         _correction(study, ran)
         + _assumptions(study, tables["sensitivity"])
         + _check(tables["recovery"]),
+        _delay_and_invitations(tables),
         _risk_models(study, ran),
         _intervals(tables["bootstrap"].iloc[0], ran) + closing,
     ]
@@ -226,9 +217,30 @@ def _check(recovery: pd.DataFrame) -> list[str]:
     ]
 
 
+def _delay_and_invitations(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    check = tables["invitation_check"]
+    return [
+        "Delay was the expected time with undiagnosed disease between entry and the horizon, given "
+        "each person's record, among those who were ill by then.",
+        "For invitations, we ranked the living, undiagnosed people by their chance of a positive "
+        "test at the end of their records. Where earlier tests had measured values, a logistic "
+        "regression added those to the model's chance.",
+        *[
+            f"We checked that ranking at month {months:g}, from the records up to then and a fit "
+            "without the person, against the next test of those who had one."
+            for months in check["months"].dropna()[:1]
+        ],
+    ]
+
+
+def learner_words(learner: str) -> tuple[str, str]:
+    """Its models, and a sentence on their tuning. A caller's own classifier is known by name."""
+    return _LEARNERS.get(learner, (f"{learner} models", ""))
+
+
 def _risk_models(study: Study, ran: pd.Series) -> list[str]:
     """``ran`` is the row of methods.csv."""
-    learner, tuning = _LEARNERS.get(ran["learner"], (f"{ran['learner']} models", ""))
+    learner, tuning = learner_words(ran["learner"])
     protected = _named(study, study["protected"])
     blind = f"the same without {protected}" if protected else "the same, as nothing was protected"
     sentences = [

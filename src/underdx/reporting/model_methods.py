@@ -1,6 +1,7 @@
 """The methods text's sentences on the hidden Markov model.
 
-``fit`` is a study's fit.json. Its ``model`` holds the settings of the leading structure.
+``fit`` is a study's fit.json. Its ``model`` holds the settings of the leading structure, and its
+``structures`` say how each structure of an average differs from that.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,38 +17,119 @@ _HAZARDS = {
     "weibull": "a Weibull baseline hazard",
     "spline": "a natural cubic spline in log time ({spline_df} parameters) as the baseline hazard",
 }
+# What the structures of an average may differ in, and the settings behind each.
+_TOPICS = {
+    "test errors": ("sensitivity", "false_positives", "overstaging"),
+    "how disease prompts tests": ("tied", "prompted", "late_testing"),
+    "the course of disease": ("onset_stage", "entry_stage", "entry_prevalence", "regression"),
+    "classes of attenders": ("classes", "class_onset"),
+    "access to tests": ("access",),
+    "death": ("death_ratio",),
+}
+
+
+def members(fit: Settings) -> list[tuple[float, Settings]]:
+    """The weight and settings of each structure behind the outcome."""
+    return [
+        (
+            each["weight"],
+            {k: v for k, v in (fit["model"] | each["differs"]).items() if v is not None},
+        )
+        for each in fit.get("structures") or [{"weight": 1, "differs": {}}]
+    ]
 
 
 def model_sentences(fit: Settings, stages: Sequence[str]) -> list[str]:
-    """For a methods section, after the sentence that cites the paper."""
-    model = fit["model"]
-    testing = _testing(model, stages, fit.get("selection_estimated", False))
-    return [*_choice(fit), *_disease(model), *testing, *_fitting(fit, stages)]
+    """For a methods section: what the structures share, and then the weight behind all else."""
+    estimated = fit.get("selection_estimated", False)
+    told = [
+        (weight, [*_disease(model), *_testing(model, stages, estimated), *_death(model, stages)])
+        for weight, model in members(fit)
+    ]
+    every = list(dict.fromkeys(sentence for _, own in told for sentence in own))
+    shared = [sentence for sentence in every if all(sentence in own for _, own in told)]
+    differing = [
+        f"{sentence[:-1]} ({sum(weight for weight, own in told if sentence in own):.0%})."
+        for sentence in every
+        if sentence not in shared
+    ]
+    if differing:
+        shared.insert(0, "All the structures had the following in common.")
+        differing.insert(0, "They differed as follows, with the weight behind each statement.")
+    return [*_choice(fit), *shared, *differing, *_fitting(fit)]
 
 
 def _choice(fit: Settings) -> list[str]:
     if not fit["evidence"]:
         return []
-    rehearsed = (
-        ", adjusted by how well each recovered the reference group's diagnoses when its tests were "
-        "hidden"
+    average = (
+        f"The corrected outcome was averaged over {len(members(fit))} of them, with weights from "
+        f"their tempered marginal likelihoods ({_weights(fit)}). Any bootstrap resample drew one "
+        "structure by those weights. Parameters and diagnostics are those of the first."
     )
     return [
-        "The model's structure was chosen from the records by a stepwise search on the marginal "
-        "likelihood. The corrected outcome was averaged over the plausible structures, with "
-        f"weights from their tempered marginal likelihoods{rehearsed * fit['rehearsed']}. Each "
-        "bootstrap resample drew one structure by those weights.",
-        *shrinkage_sentences(fit),
-        "The structure with the most weight was as follows.",
+        "Plausible structures of the model were found by a stepwise search on the marginal "
+        "likelihood.",
+        average
+        if len(members(fit)) > 1
+        else "One structure had nearly all the weight, and was used.",
+        *rehearsal_sentences(fit),
     ]
 
 
-def shrinkage_sentences(fit: Settings) -> list[str]:
-    text = (
-        "The average still imputed too many in that rehearsal, so the chance of each imputed "
-        f"diagnosis was multiplied by {fit['shrinkage']:.2f}."
+def _weights(fit: Settings) -> str:
+    return listed([f"{weight:.0%}" for weight, _ in members(fit)])
+
+
+def average_in_short(fit: Settings) -> list[str]:
+    if not fit["evidence"]:
+        return []
+    scaled = f"scaled the imputed diagnoses by {fit['shrinkage']:.2f}"
+    result = "led to no adjustment" if fit["shrinkage"] == 1 else scaled
+    rehearsal = [f"A rehearsal, which hid tests of the reference group, {result}."] * fit[
+        "rehearsed"
+    ]
+    if len(members(fit)) == 1:
+        return ["Its structure was chosen by marginal likelihood.", *rehearsal]
+    keys = {key for each in fit["structures"] for key in each["differs"]}
+    topics = listed([topic for topic, settings in _TOPICS.items() if keys & set(settings)])
+    return [
+        f"We averaged over {len(members(fit))} structures"
+        f"{f' that differed in {topics}' * bool(topics)}, weighted by marginal likelihood "
+        f"({_weights(fit)}).",
+        *rehearsal,
+    ]
+
+
+def barrier_in_short(fit: Settings) -> list[str]:
+    """What keeps people outside the reference from tests, beyond their covariates."""
+    barred = [weight for weight, model in members(fit) if model.get("access", 1) > 1]
+    parts = []
+    if barred:
+        some = f" ({sum(barred):.0%} of the weight)" * (len(barred) < len(members(fit)))
+        parts.append(f"people could lack access to tests{some}")
+    ratios = sorted(set(fit["model"].get("selection_ratio", {}).values()))
+    estimated = fit.get("selection_estimated", False)
+    if ratios and (estimated or ratios != [1]):
+        times = " to ".join(dict.fromkeys(f"{ratio:g}" for ratio in (ratios[0], ratios[-1])))
+        source = "estimated from routine tests" if estimated else "assumed"
+        parts.append(f"tests were {times} times as likely if they would be positive ({source})")
+    return [f"Outside the reference group, {', and '.join(parts)}."] * bool(parts)
+
+
+def rehearsal_sentences(fit: Settings) -> list[str]:
+    factor = fit["shrinkage"]
+    result = (
+        "That led to no adjustment."
+        if factor == 1
+        else f"The model imputed too {'many' if factor < 1 else 'few'}, so the chance of each "
+        f"imputed diagnosis was multiplied by {factor:.2f}."
     )
-    return [text] * (fit["shrinkage"] < 1)
+    rehearsal = (
+        "In a rehearsal, tests of the reference group were hidden behind the barrier that the "
+        "others seem to meet, and its corrected diagnoses were compared with its real ones."
+    )
+    return [rehearsal, result] * fit["rehearsed"]
 
 
 def _disease(model: Settings) -> list[str]:
@@ -76,14 +158,14 @@ def _testing(model: Settings, stages: Sequence[str], estimated: bool) -> list[st
     if model["prompted"]:
         sentences = [
             f"The chance of a routine test {depended(model['testing'])}.",
-            f"From {late} on, disease prompted further tests, at a rate that {late_terms}."
-            + " Earlier disease did so too, at a rate of its own." * (not model["tied"]),
+            f"From {late} on, disease prompted further tests, at a rate that {late_terms}"
+            f"{', and earlier disease at a rate of its own' * (not model['tied'])}.",
         ]
     else:
         sentences = [
             f"Before {late}, the chance of a test {depended(model['testing'])}, with "
             f"{'the same' if model['tied'] else 'separate'} coefficients for people with and "
-            f"without disease. From that stage on it {late_terms}"
+            f"without disease; from that stage on it {late_terms}"
             f"{', and was held at or above the earlier rate' * model['late_constraint']}."
         ]
     for key, what in (("testing_over_time", "the start"), ("testing_since_last", "the last test")):
@@ -100,10 +182,10 @@ def _testing(model: Settings, stages: Sequence[str], estimated: bool) -> list[st
     if model.get("access", 1) > 1:
         sentences.append(
             f"Outside the reference group, people had one of {model['access']} unobserved levels "
-            "of access to tests, which they could lose and regain. Access did not affect disease, "
+            "of access to tests, which they could lose and regain; access did not affect disease, "
             "and the counterfactual gave everybody full access."
         )
-    if "selection_ratio" in model:
+    if "selection_ratio" in model and (estimated or set(model["selection_ratio"].values()) != {1}):
         source = "Tests that were marked routine gave" if estimated else "We assumed"
         sentences.append(
             "Outside the reference group, a test could be likelier to happen if it would be "
@@ -122,11 +204,15 @@ def _testing(model: Settings, stages: Sequence[str], estimated: bool) -> list[st
     return sentences + ["A test could overstate the stage by one."] * model["overstaging"]
 
 
-def _fitting(fit: Settings, stages: Sequence[str]) -> list[str]:
+def _death(model: Settings, stages: Sequence[str]) -> list[str]:
+    if set(model["death_ratio"].values()) == {1}:
+        return []
+    ratios = _by_stage(model["death_ratio"], stages)
+    return [f"The odds ratio of death, against no disease, was {ratios}."]
+
+
+def _fitting(fit: Settings) -> list[str]:
     model, sentences = fit["model"], []
-    if set(model["death_ratio"].values()) != {1}:
-        ratios = _by_stage(model["death_ratio"], stages)
-        sentences.append(f"The odds ratio of death, against no disease, was {ratios}.")
     if model["timing"] == "exact":
         steps = model["steps_per_interval"]
         sentences.append(

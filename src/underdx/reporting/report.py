@@ -13,12 +13,13 @@ from markupsafe import Markup
 from PIL import Image
 
 from underdx.core.notices import CAUTION, MINOR, SERIOUS, Notice
-from underdx.reporting import action, findings, methods, structure
+from underdx.reporting import action, answers, findings, methods, structure
 from underdx.reporting.disclosure.declarations import TABLES
 from underdx.reporting.fairness import more_flagged
 from underdx.reporting.figures.registry import FIGURES, figure_name
-from underdx.reporting.labels import CIRCULAR, SYNTHETIC, Labels
+from underdx.reporting.labels import CIRCULAR, SYNTHETIC, Labels, horizon, reference_group
 from underdx.reporting.manuscript import flow_table
+from underdx.reporting.short_methods import short_methods
 from underdx.reporting.tables import Captioned, html_table
 from underdx.reporting.trust import Trust, claim_and_advice, judge
 from underdx.reporting.validation_tables import validation_tables
@@ -86,16 +87,19 @@ def render_report(
         "trust": trust,
         "action": action,
         "structure": structure,
-        "headline": findings.headline(tables["incidence"], methods.horizon(study), labels, trusted),
+        "missed": answers.who_is_missed(tables, study, trusted),
+        "wait": answers.how_long(tables, study, trusted),
+        "invite": answers.whom_to_invite(tables, study, trusted),
         "fairness": more_flagged(tables["thresholds"], tables["incidence"], labels),
         "recovery": findings.recovery(tables["recovery"]),
         "robustness": findings.robustness(tables["sensitivity"], labels, trusted),
         "selection": findings.selection(tables["sensitivity"], tables["incidence"], labels),
-        "lasting": findings.lasting(tables.get("missed")),
-        "reference": methods.reference_group(study),
+        "reference": reference_group(study),
+        "horizon": horizon(study),
         "warnings": _by_gravity(results.notices),
         "flow": {unit: flow_table(tables["cohort_flow"], unit) for unit in ("people", "events")},
         "methods": methods.methods(study, tables, results.fit, seed, versions["underdx"]),
+        "short_methods": short_methods(study, tables, results.fit, versions["underdx"]),
         "image": lambda kind, attribute=None: _embedded(images[figure_name(kind, attribute)]),
         "circular": CIRCULAR,
         "synthetic": SYNTHETIC if results.provenance["synthetic"] else "",

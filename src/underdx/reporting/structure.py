@@ -9,7 +9,7 @@ from underdx.cohort.subgroups import EVERYBODY
 from underdx.core.notices import listed
 from underdx.reporting.findings import BARRIERS
 from underdx.reporting.labels import Labels, group_label
-from underdx.reporting.model_methods import shrinkage_sentences
+from underdx.reporting.model_methods import rehearsal_sentences
 from underdx.reporting.numbers import alone, percent, with_interval
 
 Settings = Mapping[str, Any]
@@ -41,12 +41,7 @@ def choice_summary(fit: Settings, structures: pd.DataFrame) -> list[str]:
             f"Taken alone, those in the table give a corrected incidence "
             f"{f'of {least}' if least == most else f'from {least} to {most}'}."
         )
-    if fit["rehearsed"]:
-        sentences.append(
-            "Their weights favour those that recover the reference group's real diagnoses when "
-            "its tests are hidden."
-        )
-    return sentences + shrinkage_sentences(fit)
+    return sentences + rehearsal_sentences(fit)
 
 
 def evidence_table(fit: Settings) -> pd.DataFrame:

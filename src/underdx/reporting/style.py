@@ -9,14 +9,15 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.font_manager import fontManager
-from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 # The palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#767676"
+FAINT = "#dcdcdc"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES = ("-", "--", "-.", ":")
@@ -42,23 +43,19 @@ _FALLBACK_FONTS = (
     "Malgun Gothic",
     "Nirmala UI",
 )
+# What differs from seaborn's theme for a paper.
 _SETTINGS: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # a fixed place spares a search over every tick label
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.useoffset": False,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "lines.linewidth": 1.2,
+    "grid.color": "#eeeeee",
     "lines.markersize": 3.5,
+    **{f"{axis}tick.major.{k}": v for axis in "xy" for k, v in (("size", 3), ("width", 0.6))},
     "legend.frameon": False,
-    "legend.fontsize": 7.5,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "text.parse_math": False,  # a $ in a user's label is a dollar sign
 }
@@ -71,7 +68,9 @@ def applied(*first_fonts: str) -> Iterator[None]:
     fonts = [*first_fonts, "DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_SETTINGS | {"font.family": fonts})
+        settings = _SETTINGS | {"font.family": fonts}
+        # Its colour codes would outlast the block, and change the caller's "b" and "r".
+        sns.set_theme("paper", "ticks", COLOURS, font_scale=0.85, color_codes=False, rc=settings)
         yield
 
 
@@ -118,7 +117,11 @@ def diagonal(panel: Axes, top: float) -> None:
     as_percent(panel.xaxis, panel.yaxis)
 
 
+def row_name(name: str) -> str:
+    return wrapped(name, 28)
+
+
 def name_rows(panel: Axes, names: Sequence[str]) -> None:
     """Label the heights 0, 1 and so on, from the top down."""
-    panel.set_yticks(range(len(names)), [wrapped(name, 28) for name in names], parse_math=False)
-    panel.set_ylim(len(names) - 0.45, -0.55)
+    panel.set_yticks(range(len(names)), [row_name(name) for name in names], parse_math=False)
+    panel.set(ylim=(len(names) - 0.45, -0.55), ylabel="")

@@ -24,6 +24,7 @@ class Estimate:
     alike: tuple[str, ...] = ()  # columns that are rounded to the same digit
     finest: float = FINEST
     coarsest: float = math.inf
+    unit: str = ""  # "people", or "share" for a share of the row's `people`; see digits.py
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,9 @@ def bounded(value: str, *alike: str, finest: float = FINEST) -> Estimate:
     return Estimate(value, "lower", "upper", alike, finest)
 
 
-def named(*values: str, finest: float = FINEST) -> tuple[Estimate, ...]:
+def named(*values: str, finest: float = FINEST, unit: str = "") -> tuple[Estimate, ...]:
     """Estimates whose intervals are in columns such as ``ratio_lower`` and ``ratio_upper``."""
-    return tuple(Estimate(v, f"{v}_lower", f"{v}_upper", finest=finest) for v in values)
+    return tuple(Estimate(v, f"{v}_lower", f"{v}_upper", finest=finest, unit=unit) for v in values)
 
 
 _PARAMETER = ("parameter", "scale", "column", "block", "boundary")
@@ -91,7 +92,12 @@ TABLES = {
         "summarise_bootstrap",
         labels=("group",),
         counts=("people", "diagnosed"),
-        estimates=(*named("recorded", "corrected", "ratio", "missed"), Estimate("truth")),
+        estimates=(
+            *named("recorded", "corrected", unit="share"),
+            *named("ratio", "missed"),
+            *named("missed_people", unit="people"),
+            Estimate("truth", unit="share"),
+        ),
         rough=("tests_per_year",),
         section="Finding",
         caption="Recorded and corrected incidence by the horizon (95% interval).",
@@ -488,6 +494,8 @@ FIT = Table(
         "iterations",
         "parameters",
         "model",
+        "structures",
+        "selection_estimated",
         "priors",
         "merged",
         "evidence",

@@ -1,7 +1,7 @@
 """All of a study's shareable results, from its exact ones."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -134,7 +134,9 @@ def _columns(table: pd.DataFrame, declared: Table, levels: Levels) -> pd.DataFra
     groups = table["group"] if "group" in table else pd.Series(EVERYBODY, table.index)
     cases = groups.map(levels.table.set_index("group")["cases"]).to_numpy(float)
     for estimate in declared.estimates:
-        table = round_estimate(table, estimate, cases)
+        # One heavy person can stand for many, so a weighted share is not rounded as one of people.
+        kind = estimate if levels.weights is None else replace(estimate, unit="")
+        table = round_estimate(table, kind, cases, levels.threshold)
     for name in table.columns.intersection(list(declared.steps)):
         table[name] = to_step(table[name], declared.steps[name])
     for name in table.columns.intersection(declared.rough):

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
+import seaborn as sns
+from matplotlib.patches import Patch
 
 from underdx.reporting import style
 from underdx.reporting.figures.sheet import Sheet, View
@@ -24,29 +25,38 @@ def draw_prevalence(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
     colours: dict[tuple[str, str], Any] = {("diagnosed", ANY_STAGE): "#6f87a0"}
     for status, shade in _SHADES.items():
         for stage, depth in zip(stages, np.linspace(0.4, 0.8, len(stages)), strict=True):
-            colours[status, stage] = matplotlib.colormaps[shade](depth)
+            colours[status, stage] = sns.color_palette(shade, as_cmap=True)(depth)
     drawn = table[table["group"].isin(groups)]
     shown = drawn.groupby(["status", "stage"]).groups
     most = drawn.groupby(["group", "months"])["share"].sum().max()
-    layers = [layer for layer in colours if layer in shown]
-    names = [f"{status.capitalize()}, {view.labels.get(name, name)}" for status, name in layers]
+    layers = {layer: colour for layer, colour in colours.items() if layer in shown}
+    drawn = drawn.assign(layer=[*zip(drawn["status"], drawn["stage"], strict=True)])
+    months = np.unique(table["months"])
+    edges = [*(months - months[0] / 2), months[-1] + months[0] / 2]
     for panel, group in zip(axes, groups, strict=True):
-        rows = table[table["group"] == group]
-        shares = rows.pivot(index="months", columns=["status", "stage"], values="share")
-        shares = shares.reindex(columns=layers).fillna(0)
-        months = shares.index.to_numpy(float)
-        step = table["months"].min()
-        bottom = np.zeros(len(months))
-        # A collection for each layer draws far faster than a patch for each bar.
-        edges = np.column_stack([months - step / 2, months + step / 2]).ravel()
-        for layer, name in zip(layers, names, strict=True):
-            top, colour = bottom + shares[layer].to_numpy(), colours[layer]
-            panel.fill_between(edges, bottom.repeat(2), top.repeat(2), fc=colour, lw=0, label=name)
-            bottom = top
-        panel.set(xlim=(step / 2, table["months"].max() + step / 2), ylim=(0, 1.05 * most or 1))
-        panel.set_xticks(sorted(set(table["months"]))[::-1][:: -(-table["months"].nunique() // 6)])
+        rows = drawn[drawn["group"] == group]
+        sns.histplot(
+            x=rows["months"].to_numpy(float),
+            weights=rows["share"].fillna(0).to_numpy(float),
+            hue=rows["layer"].map(list(layers).index).to_numpy(),
+            hue_order=range(len(layers))[::-1],  # from the top down
+            palette=dict(enumerate(layers.values())),
+            bins=edges,
+            multiple="stack",
+            element="step",  # far faster to draw than a patch for each bar
+            alpha=1,
+            linewidth=0,
+            legend=False,
+            ax=panel,
+        )
+        panel.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.05 * most or 1))
+        panel.set_xticks(months[::-1][:: -(-len(months) // 6)])
         style.as_percent(panel.yaxis)
-    sheet.legend(columns=4)
+    key = [
+        (f"{status.capitalize()}, {view.labels.get(stage, stage)}", Patch(color=colour))
+        for (status, stage), colour in layers.items()
+    ]
+    sheet.legend(columns=4, named=key)
     rounded = table["rounded_to"].max() if "rounded_to" in table else 0
     sheet.note(
         "Shares of the people still in follow-up. Undiagnosed disease is the model's estimate.",

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from underdx.core.errors import InputError
 from underdx.reporting import style
 from underdx.reporting.figures.registry import FIGURES
-from underdx.reporting.labels import Labels, groups_of
+from underdx.reporting.labels import Labels, groups_of, horizon, reference_group
 
 
 class View(NamedTuple):
@@ -24,6 +24,9 @@ class View(NamedTuple):
     labels: Labels
     groups: Sequence[str] = ()  # a figure by subgroup has panels for these
     varied: str = ""  # the attribute by which the sensitivity analysis varies progression
+    subgroups: Sequence[str] = ()
+    horizon: str = "the follow-up"  # in words
+    reference: str = ""  # likewise
 
 
 class Sheet:
@@ -102,7 +105,8 @@ class Sheet:
             host: Any = next(iter(entries.values())).axes or self._given[0]
             host.legend(entries.values(), entries, fontsize="small")
         elif entries:
-            fitting = max(1, int(16 * self.figure.get_figwidth() / (max(map(len, entries)) + 8)))
+            room, widths = 16 * self.figure.get_figwidth(), [len(name) + 8 for name in entries]
+            fitting = len(entries) if sum(widths) <= room else max(1, int(room / max(widths)))
             across = math.ceil(len(entries) / math.ceil(len(entries) / min(columns, fitting)))
             self.figure.legend(entries.values(), entries, loc="outside upper center", ncols=across)
 
@@ -127,5 +131,6 @@ def draw_figure(
     """For everybody, or for the levels of the attribute ``by``."""
     entry = FIGURES[figure]
     groups = groups_of(table["group"], by, study["subgroups"]) if entry.by_subgroup else ()
-    view = View(study["labels"], groups, study["sensitivity_analysis"]["attribute"])
+    varied, words = study["sensitivity_analysis"]["attribute"], (horizon, reference_group)
+    view = View(study["labels"], groups, varied, study["subgroups"], *(w(study) for w in words))
     getattr(import_module(f"{__package__}.{entry.module}"), f"draw_{figure}")(sheet, table, view)

@@ -1,10 +1,10 @@
 """How far the risk models would hold up on other people: resamples, and levels left out."""
 
-import numpy as np
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.reporting import style
+from underdx.reporting.figures.groups import draw_estimates
 from underdx.reporting.figures.sheet import Sheet, View
 from underdx.reporting.labels import CIRCULAR, METRICS, group_label, model_label
 
@@ -36,22 +36,21 @@ def draw_held_out(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
     if table.empty:
         return sheet.notice("No level was left out (see validate_by), or none can be shown.")
     groups = sorted(table["group"].unique(), key=lambda group: group == EVERYBODY)
-    place = pd.Series(np.arange(len(groups)), groups)
-    names = ["Mean" if name == EVERYBODY else group_label(name, view.labels) for name in groups]
+    names = {g: "Mean" if g == EVERYBODY else group_label(g, view.labels) for g in groups}
     axes = sheet.grid(1, len(_IDEAL), 1.5 + 0.4 * len(groups), sharey=True)
     for panel, (metric, ideal) in zip(axes, _IDEAL.items(), strict=True):
-        by_model = table[table["metric"] == metric].groupby("model", sort=False)
-        for shift, (model, rows) in enumerate(by_model, start=-1):
-            look, y = style.model_style(model), rows["group"].map(place) + 0.22 * shift
-            panel.hlines(y, rows["lower"], rows["upper"], look["color"], lw=0.9)
-            panel.plot(
-                rows["estimate"], y, look["marker"], c=look["color"], label=model_label(model)
+        rows = table[table["metric"] == metric].set_index("group")
+        series = {
+            model_label(model): (
+                rows.loc[rows["model"] == model, ["estimate", "lower", "upper"]],
+                style.model_style(model),
             )
+            for model in table["model"].unique()
+        }
+        draw_estimates(panel, names, series)
         if ideal:
             panel.axvline(ideal, color=style.GREY, linewidth=0.6)
         panel.set_xlabel(METRICS[metric])
-        panel.locator_params("x", nbins=4)
-        style.name_rows(panel, names)
     sheet.legend()
     bars = "Bars are 95% intervals." if table["lower"].notna().any() else ""
     sheet.note("Each level is scored by models trained on the others.", bars, CIRCULAR)

@@ -1,6 +1,7 @@
 """Whom each model flags in each group, across the decision thresholds."""
 
 import pandas as pd
+import seaborn as sns
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -18,8 +19,6 @@ WITH_BANDS = ("naive", "imputed")
 
 def draw_thresholds(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
     """A row of thresholds.csv's three measures for each of the view's groups that it holds."""
-    import seaborn  # slow to import
-
     table = table[(table["against"] == "imputed") & table["group"].isin(view.groups)]
     groups = [group for group in view.groups if (table["group"] == group).any()]
     if not groups:
@@ -33,9 +32,7 @@ def draw_thresholds(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
         group, measure = groups[at // len(MEASURES)], [*MEASURES][at % len(MEASURES)]
         rows = table[table["group"] == group]
         for model, curve in rows.dropna(subset=measure).groupby("model", sort=False):
-            seaborn.lineplot(
-                curve, x="threshold", y=measure, estimator=None, ax=panel, **looks[model]
-            )
+            sns.lineplot(curve, x="threshold", y=measure, estimator=None, ax=panel, **looks[model])
             if model in WITH_BANDS:
                 band = curve["threshold"], curve[f"{measure}_lower"], curve[f"{measure}_upper"]
                 panel.fill_between(*band, color=looks[model]["color"], alpha=0.15, linewidth=0)
