@@ -109,9 +109,10 @@ def test_the_report_is_one_offline_page_in_order_with_labels_as_text(run):
     assert AWKWARD in page.text
     links = [found[key] for _, found in page.tags for key in ("src", "href") if key in found]
     assert all(link.startswith(("data:", "#")) for link in links)
-    assert sum(link.startswith("data:image/png") for link in links) == 12
+    assert sum(link.startswith("data:image/png") for link in links) == 16
     assert " ".join(found["id"] for tag, found in page.tags if tag == "h2") == (
-        "finding incidence warnings check cohort fit diagnostics validation methods provenance"
+        "finding incidence delay invitations warnings check cohort fit diagnostics validation "
+        "methods provenance"
     )
     assert "no evidence that the correction is right" in page.text
     assert "Synthetic" not in page.text

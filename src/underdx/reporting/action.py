@@ -12,23 +12,18 @@ from underdx.reporting.numbers import alone, percent, with_interval
 PREFERRED_BUDGET = 1000
 
 
-def waiting(tables: Mapping[str, pd.DataFrame], labels: Labels, trusted: bool) -> list[str]:
-    """Sentences on everybody's delay, on the longest, and on how far assumptions move it."""
+def waiting(tables: Mapping[str, pd.DataFrame], trusted: bool) -> list[str]:
+    """Sentences on everybody's delay, and on how far assumptions move it."""
     table = tables["delay"].dropna(subset="months").set_index("group")
     if EVERYBODY not in table.index:
         return []
-    everybody, longest = table.loc[EVERYBODY], table["months"].idxmax()
+    everybody = table.loc[EVERYBODY]
     found = [
         f"{'People' if trusted else 'By a model that cannot be relied on, people'} who are ill by "
         f"the horizon live with undiagnosed disease for {_estimate(everybody, 'months')} months on "
         f"average. Under the reference group's testing it would be "
         f"{_estimate(everybody, 'months_reference')}."
     ]
-    if longest != EVERYBODY and trusted:
-        months = _estimate(table.loc[longest], "months")
-        found.append(
-            f'The group "{group_label(longest, labels)}" waits longest, at {months} months.'
-        )
     for name, what in (
         ("structures", "The plausible structures of the model give"),
         ("sensitivity", "The assumptions of the sensitivity analysis give"),

@@ -164,8 +164,8 @@ def whom_to_invite(tables: Tables, study: Study, trusted: bool) -> Answer:
     if (excess := excess[excess >= (CLEAR * own[excess.index]).clip(lower=2 * MATERIAL)]).size:
         group = excess.idxmax()
         more.append(
-            f"Of those invited, {own[group]:.0%} are in {_quoted(group, study)}, against {fair[group]:.0%} "
-            "of all who could be."
+            f"Of those invited, {own[group]:.0%} are in {_quoted(group, study)}, against "
+            f"{fair[group]:.0%} of all who could be."
         )
     more.append(f"`underdx invite --tests {invited:.0f}` lists them.")
     return Answer(f"The {invited:,.0f} people likeliest to test positive", rest, more)

@@ -89,10 +89,17 @@ def incidence_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:
             "Corrected": share(row, "corrected"),
             "Missed": share(row, "missed"),
         }
+        | ({"People missed": _people_missed(row)} if pd.notna(row.get("missed_people")) else {})
         | ({"Truth": alone(row["truth"], percent)} if "truth" in row else {})
         for _, row in table.iterrows()
     ]
     return pd.DataFrame(rows)
+
+
+def _people_missed(row: pd.Series) -> str:
+    step = row.get("rounded_to", 1)
+    few = step > 1 and row["missed"] > 0 and row["missed_people"] < step
+    return f"under {step:g}" if few else count_cell(row["missed_people"])
 
 
 def baseline_table(table: pd.DataFrame, labels: Labels) -> pd.DataFrame:

@@ -107,7 +107,7 @@ TABLES = {
             "A group's figures also reflect its mix of other covariates, such as age.",
         ),
         layout="manuscript:incidence_table",
-        style="wide",
+        style="wide dense",
         figure=Figure(
             "incidence", "incidence", "plot_incidence", "Recorded and corrected incidence."
         ),

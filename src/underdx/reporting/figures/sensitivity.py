@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 
 from underdx.reporting import style
 from underdx.reporting.figures.sheet import Sheet, View
@@ -24,6 +25,10 @@ def draw_sensitivity(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
         assumed = assumed.where(table[key].isna(), table[key].map(words.format))
     order = table["test_sensitivity"].sort_values(ascending=False, kind="stable").index
     assumptions = assumed[order].unique().tolist()
+    palette = [*style.COLOURS, style.GREY, style.BLACK]
+    colours = sns.color_palette(
+        palette if len(assumptions) <= len(palette) else "husl", len(assumptions)
+    )
     markers = dict(zip(sorted(set(table["progression_ratio"])), cycle(style.MARKERS)))
     height = 1.9 + max(0.36, 0.11 * len(assumptions)) * len(judged)
     risks, excess = sheet.grid(1, 2, height, sharey=True)
@@ -35,12 +40,12 @@ def draw_sensitivity(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
     for (assumption, ratio), rows in table.groupby([assumed, "progression_ratio"]):
         index = assumptions.index(assumption)
         y = rows["group"].map(place) + 0.7 * ((index + 0.5) / len(assumptions) - 0.5)
-        look = {"color": style.series_style(index)["color"], "mfc": "none", "mew": 0.8}
+        look = {"color": colours[index], "mfc": "none", "mew": 0.8}
         risks.plot(rows["corrected"], y, markers[ratio], **look)
         excess.plot(rows["ratio"], y, markers[ratio], **look)
     key = risks if risks in sheet.axes else excess
-    for index, assumption in enumerate(assumptions):
-        key.plot([], [], color=style.series_style(index)["color"], lw=4, label=assumption)
+    for assumption, colour in zip(assumptions, colours, strict=True):
+        key.plot([], [], color=colour, lw=4, label=assumption)
     for ratio, marker in markers.items():
         key.plot([], [], marker, c=style.BLACK, mfc="none", label=f"Progression ratio {ratio:g}")
     key.plot([], [], "|", c=style.BLACK, ms=9, mew=1.2, label="Recorded")
