@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,16 @@ from sklearn.metrics import roc_auc_score
 import underdx
 from underdx.simulation.marker import marker_frames
 
-MODEL = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "washout_months": 0}
-QUICK = {"hazard": "weibull", "starts": 1}
+MODEL: dict[str, Any] = {
+    "onset": "x + a",
+    "testing": "a",
+    "reference": {"a": 0},
+    "washout_months": 0,
+}
+QUICK: dict[str, Any] = {"hazard": "weibull", "starts": 1}
 
 
-def imputed(people: pd.DataFrame, events: pd.DataFrame, **settings: object) -> np.ndarray:
+def imputed(people: pd.DataFrame, events: pd.DataFrame, **settings: Any) -> np.ndarray:
     """Each person's corrected outcome."""
     analysis = underdx.fit(people, events, **MODEL | settings)
     return analysis.impute()["p_counterfactual"].to_numpy()

@@ -13,8 +13,9 @@ DRAW = {"simulation_calibration": draw_simulation_calibration, "simulation_metho
 
 def main(job: Job) -> None:
     content, files = job.params.content, dict(job.input.items())
-    fit = read_json(files["fit"], "fit") if "fit" in files else {"synthetic": False, "trust": ""}
-    with saved(job.output, synthetic=fit["synthetic"], trust=fit["trust"]) as sheet:
+    fit = read_json(files["fit"], "fit") if "fit" in files else {}
+    synthetic, trust = fit.get("synthetic", False), fit.get("trust", "high")
+    with saved(job.output, synthetic=synthetic, trust=trust) as sheet:
         if content["shows"] == "causal_graph":
             draw_causal_graph(sheet)
         elif content["shows"] in DRAW:

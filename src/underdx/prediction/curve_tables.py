@@ -58,7 +58,7 @@ def thresholds_table(evaluation: Evaluation, found: Estimates) -> Iterator[pd.Da
         values, own = {}, found["flagging", name, outcome]
         for at, measure in enumerate(FLAGGING):
             column, quantity = measure, Quantity(*(part[..., at, :] for part in own))
-            ends = proportion_interval(quantity.estimate, quantity.draws)
+            ends: tuple[np.ndarray, ...] = proportion_interval(quantity.estimate, quantity.draws)
             if measure in ("cases", "non_cases"):
                 if name == "naive" or outcome == "recorded":  # which only scores are judged on
                     continue

@@ -71,7 +71,8 @@ class RiskModels:
             """Each row's mean over its copies in ``table``."""
             beyond: dict[str, np.ndarray] = {}
             matrix = self.design.matrix(table, None if outside is None else beyond)
-            for name, copies in beyond.items() if outside is not None else ():
+            for name, copies in beyond.items():
+                assert outside is not None
                 marked = outside.setdefault(name, np.zeros(len(people), dtype=bool))
                 marked[rows] |= copies.reshape(len(rows), -1).all(axis=1)
             each = np.transpose([model.risk(matrix) for model in self.models.values()])

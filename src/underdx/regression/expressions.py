@@ -79,15 +79,15 @@ class Expressions:
             case ast.UnaryOp(op, operand) if type(op) in _ARITHMETIC:
                 return _ARITHMETIC[type(op)](self._number(operand))
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                pair = self._number(left), self._number(right)
+                pair = [self._number(left), self._number(right)]
                 if {np.ndim(each) for each in pair} == {1, 2}:  # a column, and a basis
-                    pair = tuple(np.reshape(np.asarray(each), (len(each), -1)) for each in pair)
+                    pair = [np.reshape(np.asarray(each), (len(each), -1)) for each in pair]
                 return _ARITHMETIC[type(op)](*pair)
             case ast.Compare(left, ops, others) if all(type(op) in _COMPARISONS for op in ops):
                 links = zip([left, *others], ops, others, strict=False)
                 return reduce(operator.and_, [self._compare(*link) for link in links])
-            case ast.Subscript(basis, ast.Tuple([ast.Slice(None, None, None), ast.Constant(at)])):
-                return np.asarray(self._value(basis))[:, at]
+            case ast.Subscript(basis, ast.Tuple([ast.Slice(None, None, None), at])):
+                return np.asarray(self._value(basis))[:, self._option(at)]
             case ast.Call(ast.Name(function), [first, *rest], keywords):
                 options = {str(each.arg): self._option(each.value) for each in keywords}
                 return self._call(node, function, first, [*map(self._option, rest)], options)

@@ -1,5 +1,7 @@
 """Whom each model flags in each group, across the decision thresholds."""
 
+from typing import Any
+
 import pandas as pd
 import seaborn as sns
 from matplotlib.lines import Line2D
@@ -24,7 +26,9 @@ def draw_thresholds(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
     if not groups:
         return sheet.notice(NO_GROUPS)
     models = table["model"].unique()
-    looks = {model: style.model_style(model, models) | {"marker": ""} for model in models}
+    looks: dict[str, Any] = {
+        model: style.model_style(model, models) | {"marker": ""} for model in models
+    }
     axes = sheet.grid(
         len(groups), len(MEASURES), 1.6 * len(groups) + 1.1, sharex=True, sharey="col"
     )
