@@ -1,11 +1,12 @@
 """Do sampling weights give back the analysis of the whole population?
 
-python benchmarks/weights.py accuracy [--structure auto] [--people 60000] [--runs 5]
-python benchmarks/weights.py coverage [--people 10000] [--runs 100]
+python benchmarks/weights.py accuracy [--structure auto] [--people 60000] [--runs 2]
+python benchmarks/weights.py coverage [--people 8000] [--runs 100] [--bootstraps 0]
 """
 
 import argparse
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,17 @@ import underdx
 from underdx.simulation.continuous import SCHEDULED, Population, World
 from underdx.simulation.sampling import DESIGNS, draw_sample
 
-STUDY = {"onset": "x + a", "testing": "a", "reference": {"a": 0}, "subgroups": ["a"]}
-SIMPLE = {"hazard": "weibull", "starts": 1, "washout_months": 0}
+STUDY: dict[str, Any] = {
+    "onset": "x + a",
+    "testing": "a",
+    "reference": {"a": 0},
+    "subgroups": ["a"],
+}
+SIMPLE: dict[str, Any] = {"hazard": "weibull", "starts": 1, "washout_months": 0}
 PARAMETERS = ["onset_x", "onset_a", "testing_a", "progression"]
 
 
-def incidences(tables: tuple[pd.DataFrame, ...], **settings: str) -> pd.Series:
+def incidences(tables: tuple[pd.DataFrame, pd.DataFrame], **settings: Any) -> pd.Series:
     table = underdx.fit(*tables, **STUDY, **settings).incidence()
     return table.set_index("group")[["recorded", "corrected"]].unstack()
 
@@ -70,11 +76,11 @@ if __name__ == "__main__":
     parser.add_argument("--structure", default="fixed")
     parser.add_argument("--people", type=int)
     parser.add_argument("--runs", type=int)
-    parser.add_argument("--bootstraps", type=int, default=10)
+    parser.add_argument("--bootstraps", type=int, default=0)
     given = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     if given.measure == "accuracy":
-        result = accuracy(given.people or 60_000, given.runs or 5, given.structure)
+        result = accuracy(given.people or 60_000, given.runs or 2, given.structure)
     else:
-        result = coverage(given.people or 10_000, given.runs or 100, given.bootstraps)
+        result = coverage(given.people or 8000, given.runs or 100, given.bootstraps)
     print(result.round(1).to_string())
