@@ -218,10 +218,10 @@ def drawn_by_result(ratio, **settings):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_selection_is_doubted_and_its_range_and_equal_risk_reach_the_truth():
-    analysis, truth = drawn_by_result(2.5)
+    analysis, truth = drawn_by_result(3)
     with pytest.warns(UserWarning, match="group a=1 are fewer, and more often positive"):
         table = analysis.sensitivity().query("group == 'a=1'")
-    assert table["selection_ratio"].fillna(1).tolist() == [1, 2, 3]
+    assert table["selection_ratio"].fillna(1).tolist() == [1, 2, 4]
     fitted, less, least = table["corrected"]
     assert fitted > 1.15 * truth
     assert least < truth < less

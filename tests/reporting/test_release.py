@@ -22,6 +22,7 @@ COUNTS = {
     "cohort_flow": ["count", "remaining"],
     "counterfactual": ["people"],
     "diagnoses": ["people"],
+    "exclusions": ["excluded", "of"],
     "goodness_of_fit": ["observed"],
     "incidence": ["people", "diagnosed"],
     "missing_values": ["missing", "of"],

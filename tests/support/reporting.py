@@ -8,11 +8,13 @@ from types import SimpleNamespace
 import pandas as pd
 
 from underdx.api.parts import build_panel, validate
+from underdx.cohort.exclusions import exclusions_table
 from underdx.cohort.imputations import Imputations
 from underdx.cohort.panel import Panel
 from underdx.config.saved_models import read_risk_models
 from underdx.config.study import resolve_study
 from underdx.hmm.counterfactual import Imputer, outcome_stream
+from underdx.hmm.diagnostics.lasting import missed_table
 from underdx.hmm.diagnostics.overlap import overlap
 from underdx.hmm.diagnostics.recovery import COLUMNS
 from underdx.hmm.diagnostics.review import review_fit
@@ -77,6 +79,8 @@ def exact_results(people, events, **changes):
     missing.append(("stage", 0, sum(stages)))
     tables |= validated | {
         "cohort_flow": cohort.flow,
+        "exclusions": exclusions_table(cohort.selection, study["subgroups"]),
+        "missed": missed_table(imputation, panel, study["subgroups"])[0],
         "diagnoses": pd.DataFrame({"result": [*panel.stages, "unknown"], "people": [*stages, 0]}),
         "missing_values": pd.DataFrame(missing, columns=["variable", "missing", "of"]),
         "profile": groups.drop(columns="recorded"),

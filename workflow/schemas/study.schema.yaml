@@ -195,7 +195,7 @@ properties:
         uniqueItems: true
         default: []
       selection_ratio:
-        description: "Values of `model.selection_ratio` to assume, in every stage. The default is `[2, 3]`, or none if the ratio was estimated from `routine` tests."
+        description: "Values of `model.selection_ratio` to assume, in every stage. The default is `[2, 4]`, or none if the ratio was estimated from `routine` tests."
         type: array
         items: {type: number, minimum: 0.01, maximum: 100}
         uniqueItems: true

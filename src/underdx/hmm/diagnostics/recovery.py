@@ -118,6 +118,7 @@ class _Trial:
         self._hidden = np.arange(len(self._origin)) >= len(panel)
         self._members = np.array([mask[self._origin] & self._hidden for mask in groups.values()])
         self._truth, both = cases[self._origin], panel.take(self._origin)
+        self._rehearsed = any(member.rehearsal for member in model.members)
         self.recorded = go_on_after_diagnosis(panel)
         if not self.recorded:
             both = with_later_tests(both, model, stream(seed, "later tests"))
@@ -133,6 +134,8 @@ class _Trial:
         model = fit(
             panel, specification, self._weights, self._threads, reference, groups, self._seed
         )
+        if not self._rehearsed:  # Here everybody is the reference, which would flatter the study.
+            model = replace(model, shrinkage=1.0, shrinkage_error=0.0)
         imputer = Imputer(model, panel, reference, study["imputation"])
         refitter = Refitter(model, panel, self._threads)
 

@@ -31,7 +31,7 @@ from underdx.hmm.wording import disease_parts
 DEVIANCE_95 = 3.841
 # Rates of progression that fit about equally well may move the corrected incidence this much.
 STABLE = 0.15
-SELECTION_RATIOS = (2, 3)  # by default, unless routine tests tell the ratio
+SELECTION_RATIOS = (2, 4)  # by default, unless routine tests tell the ratio
 _ASSUMPTIONS = {
     "test_sensitivity": np.nan,
     "progression_ratio": 1,
