@@ -221,7 +221,7 @@ def test_treatment_after_a_diagnosis_does_not_inflate_the_correction(scheduled):
     treated = positive.groupby(events["id"]).cumsum() > positive
     events.loc[treated & (events["id"] % 2 == 0), "result"] = "negative"
     analysis = underdx.fit(people, events, **STUDY, structure="auto")
-    assert analysis.model.rehearsal > 1.1
+    assert any("Treatment after a diagnosis would explain" in text for text in analysis.warnings)
     assert corrected(analysis) == pytest.approx(truth, rel=0.08)
 
 

@@ -21,7 +21,8 @@ from underdx.hmm.wording import capitalised, parameter_words
 
 # A standard error of 1 in log odds makes a 95% interval span a factor of 50.
 WEAK = 1.0
-MUCH_SCALED = 1.25  # times the diagnoses that the model itself imputed
+# A rehearsal's truth over corrected, and the factor on imputed chances, that call for a warning.
+SHORT, MUCH_SCALED = 1.1, 1.25
 # Starts that end further apart in log-likelihood than this disagree.
 DISAGREEMENT = 0.1
 # A constraint that costs more log-likelihood than this is at odds with the records, or flatly so.
@@ -63,7 +64,7 @@ def fit_notices(model: FittedModel, problem: Problem, covariance: np.ndarray) ->
         *_mended_histories(model, problem),
         *_thin_data(model),
         *_lost_structures(model),
-        *_scaled_up(model),
+        *_short_in_rehearsal(model),
     ]
 
 
@@ -231,11 +232,15 @@ def _lost_structures(model: FittedModel) -> list[Notice]:
     return [Notice("lost_structures", text, weight=CAUTION)]
 
 
-def _scaled_up(model: FittedModel) -> list[Notice]:
-    text = (
-        "The model imputed too few diagnoses when tests were hidden from the reference group, so "
-        f"each imputed chance was multiplied by {model.shrinkage:.1f}. That rests on the tests "
-        "after a diagnosis. If treatment turns those negative, it is too much: leave them out of "
-        "the events, and compare."
-    )
-    return [Notice("scaled_up", text)] * (model.shrinkage > MUCH_SCALED)
+def _short_in_rehearsal(model: FittedModel) -> list[Notice]:
+    ratio = sum(member.weight * (member.rehearsal or 1) for member in model.members)
+    text = "The model imputed too few diagnoses when tests were hidden from the reference group. "
+    if model.shrinkage > 1:
+        text += (
+            f"Each imputed chance was multiplied by {model.shrinkage:.1f} to make up for it. If "
+            "treatment turns the tests after a diagnosis negative, that is too much: leave those "
+            "out of the events, and compare."
+        )
+    else:
+        text += "Treatment after a diagnosis would explain that. If not, the correction is too low."
+    return [Notice("rehearsal", text)] * (ratio > SHORT or model.shrinkage > MUCH_SCALED)
