@@ -28,7 +28,7 @@ properties:
         minimum: 0
         default: 10
   blocks:
-    description: How much one job takes on. Results do not depend on it.
+    description: How many `bootstraps` or simulation `seeds` one job takes on. Results do not depend on it.
     type: object
     additionalProperties: false
     default: {}

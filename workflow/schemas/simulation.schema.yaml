@@ -115,7 +115,7 @@ properties:
                 early: {<<: *reference, description: In the early stage., default: 1}
                 late: {<<: *reference, description: In the late stage., default: 1}
         paper:
-          description: The model of the `paper` method. It takes every key of a study's `model`; those listed have other defaults here.
+          description: The model of the `paper` method. It takes the keys of a study's `model`, with other defaults for `onset`, `testing`, `hazard`, `tied`, `entry_stage` and `starts`.
           type: object
           default: {}
           properties:

@@ -14,7 +14,7 @@ properties:
     description: Schema of the clinical tables in DuckDB or PostgreSQL. By default it is the one that has `person`.
     type: string
   vocabulary_schema:
-    description: Schema of the vocabulary tables, if it is another. Beside one CDM, the only ones that have rows are found without it.
+    description: Schema of the vocabulary tables, if it is another.
     type: string
   cohort_schema:
     description: Schema of the cohort table, if it is another.
@@ -63,7 +63,7 @@ properties:
           default: measurement
         thresholds: {$ref: thresholds.schema.yaml}
         unit: &unit
-          description: The unit of the limits, by name or concept id. Other units are converted to it. It is needed if the values have several.
+          description: The unit of the thresholds, by name or concept id. It is needed if the values have several.
           type: [string, integer]
         units: {$ref: units.schema.yaml}
         derive: {$ref: derive.schema.yaml}
@@ -129,12 +129,12 @@ properties:
       type: object
       additionalProperties: false
       properties:
-        condition: {$ref: concepts.schema.yaml, description: A concept set of conditions.}
-        drug: {$ref: concepts.schema.yaml, description: A concept set of drugs.}
-        procedure: {$ref: concepts.schema.yaml, description: A concept set of procedures.}
-        measurement: {$ref: concepts.schema.yaml, description: A concept set of measurements.}
-        observation: {$ref: concepts.schema.yaml, description: A concept set of observations.}
-        visit: {$ref: concepts.schema.yaml, description: A concept set of visits.}
+        condition: &records {$ref: concepts.schema.yaml, description: A concept set of that kind of record.}
+        drug: *records
+        procedure: *records
+        measurement: *records
+        observation: *records
+        visit: *records
         person:
           description: A column of ids in the person table, such as `race_concept_id` or `care_site_id`, as a category.
           type: string
@@ -148,8 +148,8 @@ properties:
         unit:
           <<: *unit
           description: The unit to convert the values to.
-        units: {$ref: units.schema.yaml, description: As for a test.}
-        plausible: {$ref: plausible.schema.yaml, description: As for a test.}
+        units: {$ref: units.schema.yaml}
+        plausible: {$ref: plausible.schema.yaml}
         zeros: *zeros
   zeros:
     description: "A value of 0 is a result (`keep`), or stands for no value (`drop`). Either way it is counted."
@@ -164,14 +164,14 @@ properties:
       type: array
       items: {type: [string, number]}
   date_order:
-    description: How to read 01/02/2011, where dates are text.
+    description: How to read 01/02/2011. By default each column must show it by a day past the 12th.
     enum: [day_first, month_first]
   date_format:
     description: A form of date that is not recognised, in the codes of `strptime`.
     type: string
     pattern: "%[YyG]"
   decimal:
-    description: Decimal mark, where numbers are text.
+    description: Decimal mark in text files. By default the numbers must show it.
     enum: [".", ","]
   encoding:
     description: Encoding of CSV files with no byte-order mark.

@@ -7,15 +7,18 @@ properties:
     description: "`tables`."
     enum: [tables]
   people:
-    description: Path of the table with a row for each person. It cannot hold braces, which Snakemake reads as a wildcard.
+    description: Path of the table of people. It cannot hold braces.
     type: string
     pattern: "^[^{}]*$"
   events:
-    description: Path of the table of dated tests and diagnoses. It cannot hold braces, which Snakemake reads as a wildcard.
+    description: Path of the table of events. It cannot hold braces.
     type: string
     pattern: "^[^{}]*$"
   columns:
-    description: Your names for the standard columns, where they differ. `null` says to do without an optional one.
+    description: >-
+      Your names for the standard columns: `id`, `start`, `end`, `died`, `time`, `result`, `value`,
+      `routine`, `unit`, `operator`, `test`, `code`, `age` and `sex`. `events_id` names the id of
+      events, if it differs. `null` says to do without an optional column.
     type: object
     additionalProperties: false
     default: {}
@@ -91,9 +94,9 @@ properties:
         results: {$ref: results.schema.yaml, description: *own}
         unit: {type: string, description: *own}
         units: {$ref: units.schema.yaml, description: *own}
-        derive: {$ref: derive.schema.yaml, description: *own}
         plausible: {$ref: plausible.schema.yaml, description: *own}
-        zeros: {enum: [keep, drop], description: "`keep` or `drop`, in place of the source's `zeros`."}
+        derive: {$ref: derive.schema.yaml, description: *own}
+        zeros: {enum: [keep, drop], description: *own}
   diagnoses:
     description: "Codes for each stage and for `unknown`, such as `{early: [N18.3], unknown: ['N18*']}`. A `*` at the end matches any ending."
     type: object
@@ -109,18 +112,18 @@ properties:
     minimum: 0
   confirmation: {$ref: confirmation.schema.yaml}
   zeros:
-    description: "A `value` of 0 is a result (`keep`), or stands for no value (`drop`). Either way it is counted."
+    description: "A value of 0 is a result (`keep`), or stands for no value (`drop`). Either way it is counted."
     enum: [keep, drop]
     default: keep
   date_order:
     description: How to read 01/02/2011. By default each column must show it by a day past the 12th.
     enum: [day_first, month_first]
   date_format:
-    description: "A form of date that is not recognised, in the codes of `strptime`, such as `'%d%m%Y'`. With `'%Y%m'`, a month is taken at its 15th. `days` is the same as `time_unit: days`."
+    description: "A form of date that is not recognised, in the codes of `strptime`, such as `'%d%m%Y'`. A month alone is taken at its 15th. `days` is the same as `time_unit: days`."
     type: string
     pattern: "^days$|%[YyG]"
   time_unit:
-    description: The unit of times that are numbers. By default they are days, and those that do not look like days are refused.
+    description: The unit of times that are numbers. The default is days.
     enum: [seconds, minutes, hours, days, weeks, months, years]
   layout:
     description: "With `auto`, numbered sets of event columns, such as `time_2` and `result_2`, are further visits. With `long`, only the named columns are read."
@@ -133,7 +136,7 @@ properties:
     description: Encoding of files with no byte-order mark, such as `cp1251`. By default UTF-8, UTF-16 and Windows-1252 are told apart.
     type: string
   sheets:
-    description: Sheets to read from workbooks. By default it is the one with the columns.
+    description: The workbook sheets of `people` and `events`. The default is the one with the columns.
     type: object
     additionalProperties: false
     default: {}

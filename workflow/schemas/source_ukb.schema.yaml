@@ -29,7 +29,7 @@ properties:
     type: [string, array]
     items: {type: string}
   codes:
-    description: Your own code lists, in place of those in config/codes.
+    description: Your own lists for `ckd`, `acr`, `conditions` and `exclusions`, in place of those in config/codes.
     type: object
     additionalProperties: false
     default: {}
@@ -47,7 +47,7 @@ properties:
         description: Codes that exclude a person if recorded at or before baseline.
         type: string
   definitions:
-    description: "`paper` keeps to the paper's codes, to reproduce it. `extended` adds the rows so marked in the code lists: more codes for diabetes, kidney failure and the ratio."
+    description: "`paper` keeps to the paper's codes, to reproduce it. `extended` adds the rows so marked in the code lists."
     enum: [extended, paper]
     default: extended
   providers:
@@ -83,7 +83,7 @@ properties:
     uniqueItems: true
     default: []
   coverage_end:
-    description: Last day of each provider's records, as YYYY-MM-DD. Check the defaults against your release.
+    description: Last day of the records of providers `1`, `2`, `3` and `4`. Check the defaults against your release.
     type: object
     additionalProperties: false
     default: {}
@@ -103,7 +103,7 @@ properties:
     type: string
     pattern: "%[YyG]"
   decimal:
-    description: Decimal mark. By default each column shows it.
+    description: Decimal mark in text files. By default the numbers must show it.
     enum: [".", ","]
   missing_values:
     description: Further cell values that mean missing.

@@ -44,7 +44,7 @@ def fit(
     threads
         How many threads the fit may use. They do not change its result.
     reference
-        The group that meets no barrier. auto prefers the structures that recover its diagnoses.
+        The group that meets no barrier. auto rehearses the correction on it.
     groups
         For auto only: columns by which patterns of testing may differ, beside the reference's.
     seed
