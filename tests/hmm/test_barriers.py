@@ -80,6 +80,8 @@ def test_routine_tests_tell_selection_from_more_disease(selected):
     assert found(underdx.fit(people, unmarked, **STUDY, **EXACT)) > 1.2 * truth
     told = underdx.fit(people, unmarked, **STUDY, **EXACT, selection_ratio=2)
     assert found(told) == pytest.approx(truth, rel=0.05)
+    few = underdx.fit(people, events.assign(routine=events.index < 5), **STUDY, **EXACT)
+    assert any("Too few tests are marked" in warning for warning in few.warnings)
     with pytest.raises(underdx.InputError, match="needs events that are marked `routine`"):
         underdx.fit(people, unmarked, **STUDY, **EXACT, selection_ratio="estimate")
 

@@ -231,7 +231,7 @@ class Layout:
                 for k, state in enumerate(states)
             ]
             self.moves += [
-                Move(*(k + first * (k < size) for k in (source, target)), chance)
+                Move(source + first * (source < size), target + first * (target < size), chance)
                 for source, target, chance in moves
             ]
             worse = [(first - size + k, first + k) for k in range(size)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from underdx.cohort.panel import NEGATIVE, Panel
 from underdx.core.errors import InputError
+from underdx.core.notices import MINOR, Notice
 from underdx.hmm.outside import Outside
 from underdx.hmm.specification import Specification
 
@@ -40,6 +41,16 @@ def with_selection(
     return replace(specification, selection_ratio=given or ())
 
 
+def unused_marks(model: Specification, panel: Panel) -> list[Notice]:
+    marked = panel.visits is not None and panel.visits.routine is not None
+    text = (
+        "Too few tests are marked `routine` to measure selection, so none is assumed. It takes "
+        f"{FEW_ROUTINE} negative tests and {FEW_ROUTINE} diagnoses, both in the reference group "
+        "and outside it. Read the sensitivity analysis."
+    )
+    return [Notice("few_routine", text, weight=MINOR)] * bool(marked and not model.selection_ratio)
+
+
 def _counts(model: Specification, panel: Panel, weights: np.ndarray | None = None) -> np.ndarray:
     """(inside or outside, result, routine or not). A diagnosis changes why tests are made."""
     visits, counts = panel.visits, np.zeros((2, len(panel.stages) + 1, 2))
@@ -59,5 +70,6 @@ def _ratios(counts: np.ndarray) -> tuple[float, ...]:
     less_routine = np.log(routine[0] / tests[0]) - np.log(routine[1] / tests[1])
     each, pooled = less_routine[1:-1], less_routine[-1]
     variance = (1 / routine - 1 / (tests + 0.5)).sum(axis=0)[1:-1]
-    own = BETWEEN_STAGES**2 / (BETWEEN_STAGES**2 + variance) * (cells.any(axis=2).all(axis=0)[1:-1])
+    seen = cells.sum(axis=2).min(axis=0)[1:-1] > 0
+    own = seen * BETWEEN_STAGES**2 / (BETWEEN_STAGES**2 + variance)
     return tuple(np.exp(pooled + own * (each - pooled) - less_routine[0]).tolist())

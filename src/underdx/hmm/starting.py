@@ -58,7 +58,7 @@ def starting_point(problem: Problem, number: int = 0) -> np.ndarray:
 
 def on_grid(structure: Structure, theta: np.ndarray, grid: Grid) -> dict[str, float]:
     """Roughly the same model in steps of another length, as a start for `near`."""
-    own, named = structure.grid, {}
+    own, named = structure.grid, dict[str, float]()
     longer = own.per_interval / grid.per_interval
     # For each new bin, the old one that holds its middle.
     times, gaps = np.arange(grid.steps) + 0.5, np.arange(len(grid.gap_bins))

@@ -1,11 +1,12 @@
 """The report's first screen: who is missed, how long they wait, and whom to invite."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.config.settings import Study
 from underdx.core.notices import listed
 from underdx.reporting import findings
 from underdx.reporting.action import chosen_budget
@@ -13,7 +14,6 @@ from underdx.reporting.findings import MATERIAL, MOST_NAMED
 from underdx.reporting.labels import attribute_of, group_label, horizon
 from underdx.reporting.numbers import alone, percent, share, with_interval
 
-Study = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
 
 CLEAR = 0.2  # a group stands out only if another's figure is lower by this share of its own

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.config.settings import Study
 from underdx.core.notices import listed
 
 Labels = Mapping[str, str]  # a study's `labels`
@@ -53,12 +53,12 @@ def group_label(group: str, labels: Labels) -> str:
     return f"{labels.get(attribute, attribute)} = {level}" if equals else group
 
 
-def horizon(study: Mapping[str, Any]) -> str:
+def horizon(study: Study) -> str:
     months = study["intervals"] * study["interval_months"]
     return f"{months / 12:g} years" if months >= 24 and months % 6 == 0 else f"{months:g} months"
 
 
-def reference_group(study: Mapping[str, Any]) -> str:
+def reference_group(study: Study) -> str:
     values = {name: int(v) if isinstance(v, bool) else v for name, v in study["reference"].items()}
     return listed([group_label(f"{name}={v}", study["labels"]) for name, v in values.items()])
 

@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.config.settings import Study
 from underdx.core.limits import KEPT_IN_THE_CHECK, SHUT_OUT_IN_THE_CHECK
 from underdx.core.notices import listed
 from underdx.reporting.labels import depended, horizon, reference_group
 from underdx.reporting.model_methods import model_sentences
-
-Study = Mapping[str, Any]
 
 PAPER = (
     "Benitez-Aurioles, Silva, McMillan and Sperrin, “Correcting heterogeneous diagnostic bias "
@@ -38,7 +37,11 @@ _INTERVALS = {
 
 
 def methods(
-    study: Study, tables: Mapping[str, pd.DataFrame], fit: Study, seed: int, version: str
+    study: Study,
+    tables: Mapping[str, pd.DataFrame],
+    fit: Mapping[str, Any],
+    seed: int,
+    version: str,
 ) -> list[str]:
     """Paragraphs on the cohort, the model, the correction and its validation.
 
@@ -66,7 +69,7 @@ def methods(
     return [" ".join(sentences) for sentences in paragraphs]
 
 
-def _cohort(study: Study, flow: pd.DataFrame, fit: Study) -> list[str]:
+def _cohort(study: Study, flow: pd.DataFrame, fit: Mapping[str, Any]) -> list[str]:
     sentences = [
         f"We followed {fit['people']:,} people without a diagnosis at baseline for up to "
         f"{horizon(study)}, in {study['intervals']} intervals of "
@@ -149,7 +152,7 @@ def _allowed(rule: Any) -> str:
     return " and ".join(f"{word} {rule[key]:g}" for key, word in words.items() if key in rule)
 
 
-def _model(fit: Study, stages: list[str]) -> list[str]:
+def _model(fit: Mapping[str, Any], stages: list[str]) -> list[str]:
     basis = "an extension of the" if fit["priors"] else "the"
     return [
         f"We modelled the test histories with {basis} hidden Markov model of {PAPER}, in which "

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from underdx.config.settings import Study
 from underdx.core.notices import listed
 from underdx.reporting.labels import depended, horizon, reference_group
 from underdx.reporting.methods import learner_words, weighting
@@ -12,7 +13,7 @@ from underdx.reporting.model_methods import average_in_short, barrier_in_short
 
 
 def short_methods(
-    study: Mapping[str, Any],
+    study: Study,
     tables: Mapping[str, pd.DataFrame],
     fit: Mapping[str, Any],
     version: str,

@@ -19,6 +19,7 @@ from scipy.special import stdtrit
 from underdx.cohort.hiding import go_on_after_diagnosis, spread_draws, with_only
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
+from underdx.config.settings import Study
 from underdx.core.errors import FitError, InputError
 from underdx.core.limits import KEPT_IN_THE_CHECK, SHUT_OUT_IN_THE_CHECK
 from underdx.core.notices import CAUTION, SERIOUS, Notice
@@ -63,7 +64,7 @@ COLUMNS += [SHUT_OUT.prefix + name for name in (*_RESULTS, "verdict")]
 
 
 def recovery(
-    model: FittedModel, panel: Panel, study: Mapping[str, Any], seed: int, threads: int = 1
+    model: FittedModel, panel: Panel, study: Study, seed: int, threads: int = 1
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """Truth over corrected diagnoses, by group and for each barrier. ``study`` is resolved."""
     rng = stream(seed, "recovery")
@@ -104,7 +105,7 @@ class _Trial:
         model: FittedModel,
         panel: Panel,
         groups: Mapping[str, np.ndarray],
-        study: Mapping[str, Any],
+        study: Study,
         seed: int,
         threads: int,
     ) -> None:

@@ -13,6 +13,7 @@ from underdx.hmm.diagnostics.information import covariance_of, parameter_table
 from underdx.hmm.model import FittedModel
 from underdx.hmm.prevalence import prevalence
 from underdx.hmm.problem import Problem
+from underdx.hmm.selection import unused_marks
 
 
 def review_fit(
@@ -33,4 +34,5 @@ def review_fit(
         "goodness_of_fit": fit,
         "prevalence": prevalence(model, problem, panel, groups),
     }
-    return tables, fit_notices(model, problem, covariance) + misfit_notices(fit, bool(model.trials))
+    notices = fit_notices(model, problem, covariance) + unused_marks(model.specification, panel)
+    return tables, notices + misfit_notices(fit, bool(model.trials))

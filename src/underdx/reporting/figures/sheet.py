@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from underdx.config.settings import Study
 from underdx.core.errors import InputError
 from underdx.reporting import style
 from underdx.reporting.figures.registry import FIGURES
@@ -126,7 +127,7 @@ class Sheet:
 
 
 def draw_figure(
-    sheet: Sheet, figure: str, table: pd.DataFrame, study: Mapping[str, Any], by: str | None = None
+    sheet: Sheet, figure: str, table: pd.DataFrame, study: Study, by: str | None = None
 ) -> None:
     """For everybody, or for the levels of the attribute ``by``."""
     entry = FIGURES[figure]
