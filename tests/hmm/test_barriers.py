@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 import underdx
+from underdx.core.seeds import stream
 from underdx.hmm.engines.compiled import CompiledEngine
 from underdx.hmm.engines.scoring import climb
-from underdx.hmm.fitting import Refitter
+from underdx.hmm.fitting import Refitter, fit
 from underdx.hmm.model import FittedModel
 from underdx.hmm.outside import Outside
 from underdx.hmm.problem import Problem
+from underdx.hmm.specification import Specification
 from underdx.simulation.continuous import Population, World
+from underdx.simulation.population import draw_recorded
+from underdx.simulation.scenarios import resolve_scenarios
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
@@ -64,6 +68,16 @@ def test_habits_that_the_reference_shares_are_not_taken_for_a_barrier():
     records = behind("none", 4000, replace(WORLD, attendance=(0.1, 1.9)))[0]
     analysis = underdx.fit(*records, **STUDY, **EXACT, structure="auto", choose=["access"])
     assert analysis.model.specification.access == 1
+
+
+@pytest.mark.parametrize("seed", [6, 12])
+def test_rare_tests_are_not_taken_for_a_lack_of_access(seed):
+    """In these samples, access fits a little better, and would add a tenth to the correction."""
+    rng = stream(1, "simulation", "1", seed, "recorded")
+    panel = draw_recorded(resolve_scenarios({})["1"]["truth"], 50_000, rng)
+    settings = {"onset": "x1 + x2 + a", "testing": "a", "structure": "auto"}
+    model = fit(panel, Specification.from_settings(settings), reference={"a": 0})
+    assert {member.specification.access for member in model.members} == {1}
 
 
 @pytest.fixture(scope="module")

@@ -45,7 +45,9 @@ FEW_DEATHS = 30  # after a diagnosis
 LEAST_SENSITIVITY, DEATH_RATIOS = 0.5, (2 / 3, 30)
 # Access is unequal if those who have it take this share of the tests outside the reference.
 WITH_ACCESS = 0.25
-CLEARLY = 5.0  # in log evidence
+# It also needs this much log evidence. Where tests are rare it fits about as well as no barrier,
+# and yet adds a tenth to the correction.
+CLEARLY = 5.0
 MOST_WELL = 2000  # undiagnosed people, inside the reference and outside, once testing is settled
 THIN = "too few diagnoses"
 
@@ -71,7 +73,8 @@ class Candidate:
         """Minus the log of its prior odds."""
         model = self.specification
         added = sum(getattr(model, key) != absent for key, absent in _ADDITIONS.items())
-        return COST * (added + (None in model.sensitivity) + (None in model.death_ratio))
+        added += (None in model.sensitivity) + (None in model.death_ratio)
+        return COST * added + CLEARLY * (model.access > 1)
 
     @property
     def score(self) -> float:
@@ -120,6 +123,10 @@ class Search:
         for again in (False, True):
             for change in self._disease_changes(again):
                 self._try(change)
+            if not again:  # Access may have stood in for a part of the model of disease.
+                self._try({"access": 1})
+                access = self.best.specification.access
+                self.pool = {key: each for key, each in self.pool.items() if key.access == access}
         self._try_death()
 
     def _keep_cases(self, everybody: np.ndarray) -> None:
@@ -212,7 +219,7 @@ class Search:
             return
         try:
             candidate = self._fit(wanted, self.best.named)
-            if "access" in change and candidate.score > self.best.score:
+            if change.get("access", 1) > 1 and candidate.score > self.best.score:
                 self._require_barrier(candidate)
             self._judge(change, candidate, self.best)
         except Unusable as reason:
@@ -258,7 +265,8 @@ class Search:
         if candidate.problem.mended != best.problem.mended:
             raise Unusable("some histories are impossible under one of the two")
         _require_plausible(candidate, self._given)
-        chosen = bool(candidate.score > best.score)
+        # A rough fit gains a little just by climbing on.
+        chosen = bool(candidate.score > best.score + 2 * ROUGHLY * (self._tolerance == ROUGHLY))
         support = 2 * (candidate.evidence - best.evidence)
         if chosen or not self.trials.get(_key(change), Trial({}, False, None)).chosen:
             self.trials[_key(change)] = Trial(change, chosen, support)
