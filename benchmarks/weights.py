@@ -26,7 +26,7 @@ PARAMETERS = ["onset_x", "onset_a", "testing_a", "progression"]
 
 
 def incidences(tables: tuple[pd.DataFrame, pd.DataFrame], **settings: Any) -> pd.Series:
-    table = underdx.fit(*tables, **STUDY, **settings).incidence()
+    table = underdx.fit(tables[0], tables[1], **STUDY, **settings).incidence()
     return table.set_index("group")[["recorded", "corrected"]].unstack()
 
 
@@ -49,7 +49,7 @@ def accuracy(people: int, runs: int, structure: str) -> pd.DataFrame:
 
 def coverage(people: int, runs: int, bootstraps: int) -> pd.DataFrame:
     """How often 95% intervals hold the value in a population that is 40 times as large."""
-    study = STUDY | SIMPLE | {"bootstraps": bootstraps}
+    study: dict[str, Any] = STUDY | SIMPLE | {"bootstraps": bootstraps}
     large = underdx.fit(
         *Population(World(), 40 * people, np.random.default_rng(0)).records(), **study
     )
