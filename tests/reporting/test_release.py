@@ -86,6 +86,8 @@ def test_only_what_is_declared_is_shared(exact):
         "differences": {"people", "diagnosed"},
         "instability": {"diagnosed"},
         "recovery": {"people", "diagnosed"},
+        "delay": {"diagnosed", "diagnosed_late"},
+        "invitation_check": {"top_people", "top_positive"},
     }
 
 
