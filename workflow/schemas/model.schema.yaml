@@ -29,7 +29,7 @@ properties:
     minimum: 1
     maximum: 120
   hazard:
-    description: "Baseline hazard: a free value in each interval, a Weibull curve, or a natural cubic spline in log time."
+    description: "The baseline hazard is `piecewise`, with a value for each interval, a `weibull` curve or a `spline`."
     enum: [piecewise, weibull, spline]
     default: piecewise
   spline_df:
@@ -155,7 +155,7 @@ properties:
     enum: [compiled, torch]
     default: compiled
   starts:
-    description: The number of starting points for the fit. The best fit is kept, and disagreement is reported. The default is 1 under `auto`.
+    description: The number of starting points for the fit. The default is 1 under `auto`.
     type: integer
     minimum: 1
     maximum: 200

@@ -29,7 +29,7 @@ properties:
     default: {}
     properties:
       observed_days:
-        description: Follow-up starts this long after the observation period opens. With `date` or `cohort`, a person must have been observed this long by then.
+        description: How long a person must have been observed when follow-up starts.
         type: integer
         minimum: 0
         default: 0

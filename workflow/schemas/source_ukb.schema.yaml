@@ -63,11 +63,11 @@ properties:
     exclusiveMinimum: 0
     default: 3
   tpp_zero:
-    description: "What a ratio of 0 from TPP is, since TPP also writes 0 where there is no value: `missing` or `negative`."
+    description: "Whether a ratio of 0 from TPP is `missing` or `negative`."
     enum: [missing, negative]
     default: missing
   operators:
-    description: Meaning of the operator tokens in value columns. The defaults are unconfirmed. A result with any other token is undecidable.
+    description: Meaning of the operator tokens in value columns. A result with any other token is undecidable.
     type: object
     additionalProperties: {enum: ["<", "<=", "=", ">=", ">"]}
     default: {OPR001: "<", OPR002: "<=", OPR003: "=", OPR004: ">=", OPR005: ">"}
@@ -83,7 +83,7 @@ properties:
     uniqueItems: true
     default: []
   coverage_end:
-    description: Last day of the records of providers `1`, `2`, `3` and `4`. Check the defaults against your release.
+    description: Last day of the records of providers `1`, `2`, `3` and `4`.
     type: object
     additionalProperties: false
     default: {}

@@ -53,7 +53,7 @@ properties:
         min: {type: number}
         max: {type: number}
   weights:
-    description: A column of sampling weights, each 1 over the person's chance of being in the sample. Only their ratios matter, and 0 leaves a person out.
+    description: A column of sampling weights, each 1 over the person's chance of being in the sample.
     type: string
     minLength: 1
   missing:
@@ -63,7 +63,7 @@ properties:
     default: {}
     properties:
       imputations:
-        description: The number of imputations. The default is the percentage of people with a missing value, rounded up to 5, 10 or at most 20. With 1, as in the paper, intervals leave out the uncertainty of imputation.
+        description: The number of imputations. The default is the percentage of people with a missing value, rounded up to 5, 10 or at most 20.
         type: integer
         minimum: 1
         maximum: 100
@@ -84,7 +84,7 @@ properties:
         default: []
   model: {$ref: model.schema.yaml}
   reference:
-    description: "The group whose testing everybody is given, such as `{diabetes: 1}`. Each covariate must be in a testing formula. Nobody's risk of disease changes."
+    description: "The group whose testing everybody is given, such as `{diabetes: 1}`. Each covariate must be in a testing formula."
     type: object
     minProperties: 1
     additionalProperties: {type: [string, number, boolean]}
@@ -96,7 +96,7 @@ properties:
     description: Formula of the risk models. The default is `model.onset`.
     type: string
   learner:
-    description: How the risk models are fitted. `logistic` is unpenalised, `penalised` is ridge regression, and `boosting` is gradient-boosted trees.
+    description: The risk models are `logistic` regressions, `penalised` ones or `boosting` trees.
     enum: [logistic, penalised, boosting]
     default: logistic
   protected:
@@ -126,10 +126,10 @@ properties:
     additionalProperties: {type: string}
     default: {}
   validate_by:
-    description: A column, such as site or period. Each of its levels is left out of training in turn, and the models are scored on it.
+    description: A column, such as site or period, whose levels are each held out of training and scored.
     type: string
   bootstraps:
-    description: The number of bootstrap resamples. With 0, incidences and metrics have no intervals, and optimism is not corrected.
+    description: The number of bootstrap resamples, which give intervals and correct for optimism.
     type: integer
     minimum: 0
     default: 100
