@@ -46,13 +46,15 @@ def truth(options: argparse.Namespace) -> None:
 
 
 def msm(options: argparse.Namespace) -> None:
-    """Both can fit a disease that prompts no test, in people who start with a negative one."""
+    """Both can fit a disease that skips no stage and prompts no test, in people who start well."""
     world = World(prompted=1e-9, prevalence=0, onset=0.08, progression=0.5)
     model: dict[str, Any] = {
         "timing": "exact",
         "washout_months": 0,
         "prompted": True,
-        "onset_stage": "1",
+        "entry_stage": 0,
+        "hazard": "weibull",
+        "starts": 1,
     }
     for seed in range(1, options.seeds + 1):
         people, events = Population(world, options.people, stream(seed, "sojourn")).records()

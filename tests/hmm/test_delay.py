@@ -82,7 +82,7 @@ def test_time_in_the_early_stage_agrees_with_msm(tmp_path):
     ran = subprocess.run(command, capture_output=True, text=True, check=False)
     if "no package called" in ran.stderr:
         pytest.skip("needs R's package msm")
-    analysis = underdx.fit(people, events, **STUDY, **EXACT, prompted=True, onset_stage="1")
+    analysis = underdx.fit(people, events, **STUDY, **EXACT, prompted=True, entry_stage=0)
     months = float(ran.stdout.split()[0])
     assert delays(analysis).loc["all", "months_early"] == pytest.approx(months, rel=0.05)
 

@@ -51,10 +51,11 @@ class Results:
 
 
 def manuscript_tables(results: Results, labels: Labels) -> dict[str, Captioned]:
-    """The finding's table carries the judgement of trust wherever it is pasted."""
+    """The findings' tables carry the judgement of trust wherever they are pasted."""
     found = validation_tables(results.tables, labels)
     if results.trust.level != "high":
-        found["incidence"][2].append(f"{results.trust.verdict} The report's warnings say why.")
+        for name in found.keys() & {"incidence", "delay", "invitations"}:
+            found[name][2].append(f"{results.trust.verdict} The report's warnings say why.")
     return found
 
 
