@@ -21,8 +21,9 @@ def declared_tables(tables: Mapping[str, pd.DataFrame], labels: Labels) -> dict[
     resampled = "bootstrap" in set(tables["hmm_parameters"]["interval"])
     imputed = ["Covariates are described after imputation of their missing values."]
     rounding = rounding_note(tables["baseline"])
+    coarse = ["A small group's incidence may be rounded to more than its last digit."]
     of_this_run = {
-        "incidence": rounding,
+        "incidence": rounding + coarse * bool(rounding),
         "baseline": imputed * (not tables["missing_values"]["missing"].eq(0).all()) + rounding,
         "hmm_parameters": [
             f"Intervals are from the {'bootstrap' if resampled else 'information matrix'}."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.core.notices import listed
-from underdx.reporting.findings import BARRIERS
+from underdx.reporting.findings import BARRIERS, MOST_NAMED
 from underdx.reporting.labels import Labels, group_label
 from underdx.reporting.model_methods import rehearsal_sentences
 from underdx.reporting.numbers import alone, percent, with_interval
@@ -25,22 +25,22 @@ def choice_summary(fit: Settings, structures: pd.DataFrame) -> list[str]:
     rows = structures[structures["group"] == EVERYBODY]
     used = rows[rows["weight"] > 0]
     found = [row["part"] for row in fit["evidence"] if (row["support"] or 0) > _STRENGTHS[1][0]]
+    if len(found) > MOST_NAMED + 1:
+        found[MOST_NAMED:] = [f"{len(found) - MOST_NAMED} more parts, which are listed below"]
     sentences = [
         f"The records give strong evidence for {listed(found)}."
         if found
         else "The records give no strong evidence for any addition to the simplest model."
     ]
-    if len(used):
+    if len(used) > 1:
         least, most = (alone(end, percent) for end in rows["corrected"].agg(["min", "max"]))
-        sentences.append(
-            f"The corrected outcome is an average over {len(used)} structures."
-            if len(used) > 1
-            else "The corrected outcome comes from one structure."
-        )
-        sentences.append(
-            f"Taken alone, those in the table give a corrected incidence "
-            f"{f'of {least}' if least == most else f'from {least} to {most}'}."
-        )
+        sentences += [
+            f"The corrected outcome is an average over {len(used)} structures.",
+            "Taken alone, those in the table give a corrected incidence "
+            f"{f'of {least}' if least == most else f'from {least} to {most}'}.",
+        ]
+    elif len(used):
+        sentences.append("The corrected outcome comes from one structure.")
     return sentences + rehearsal_sentences(fit)
 
 

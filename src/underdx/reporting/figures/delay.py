@@ -23,7 +23,7 @@ def draw_delay(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
         groups.draw_estimates(panel, names, series)
         style.hold_from_zero(panel, "x", least)
     wait.set_xlabel("Mean months with undiagnosed disease")
-    late.set_xlabel("Diagnoses made at a late stage")
+    late.set_xlabel("Share diagnosed late")
     style.as_percent(late.xaxis)
     sheet.legend()
     sheet.note(

@@ -32,7 +32,7 @@ def panels_by_group(sheet: Sheet, groups: Sequence[str], view: View) -> list[Axe
 def like_the_reference(opening: str, view: View) -> str:
     """A series' name in the legend."""
     named = f" ({view.reference})" * bool(view.reference)
-    return style.wrapped(f"{opening} like the reference{named}", 62)
+    return style.wrapped(f"{opening} like the reference{named}", 76)
 
 
 def estimate(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def draw_estimates(
             errorbar=lambda values: (values.iloc[1:].min(), values.iloc[1:].max()),
             palette=[look["color"] for look in looks],
             markers=[look["marker"] for look in looks],
-            dodge=min(0.3 * (len(series) - 1), 0.5),
+            dodge=min(0.3 * (len(series) - 1), 0.42),
             linestyle="none",
             linewidth=0.9,
             markersize=3.5,
