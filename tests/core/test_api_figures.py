@@ -62,7 +62,7 @@ def test_figures_share_one_bootstrap_whatever_happens_to_its_tables(analysis, mo
 @pytest.mark.parametrize(
     ("arguments", "advice"),
     [
-        ({"figure": "roc"}, "Use one of incidence, prevalence"),
+        ({"figure": "roc"}, "Use one of incidence, .*prevalence"),
         ({"figure": "profile", "by": "site"}, "not drawn by subgroup"),
         ({"figure": "prevalence", "by": "age"}, "not in subgroups"),
         ({"panel": 2}, "from 0 to 1"),

@@ -16,6 +16,7 @@ from scipy.special import expit
 from support.reporting import complete_frames, exact_results
 from underdx.cohort.subgroups import subgroups
 from underdx.regression.design import Design
+from underdx.reporting.disclosure.digits import step_of_a_share
 
 COLUMNS = ["sex", "diabetes", "flag", "score"]
 SECONDS = 20  # for one search; they take hundredths of a second where another table exists
@@ -126,7 +127,11 @@ class Reader:
             step = 1 if row["group"] == "all" else step
             self._count(mask, row["people"], step)
             self._count(mask * self.case, row["diagnosed"], step)
-            self._ratio([mask * self.case], [mask], row["recorded"], half_digit(row["recorded"]))
+            # The reader is granted the very step, which may be finer than the digits suggest.
+            digit = np.array([2 * half_digit(row["recorded"])])
+            if "rounded_to" in row:
+                digit = step_of_a_share(digit, [mask @ self.truth])
+            self._ratio([mask * self.case], [mask], row["recorded"], digit.item() / 2)
         for row in tables["baseline"].itertuples():
             if (group := f"{row.variable}={row.level}") in self.groups:
                 self._count(self.groups[group], row.people, row.rounded_to)

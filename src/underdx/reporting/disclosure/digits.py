@@ -26,7 +26,7 @@ def roughly(values: pd.Series) -> pd.Series:
     return to_step(values, leading_digit(values) / 10)
 
 
-def _step_of_a_share(step: np.ndarray, people: ArrayLike) -> np.ndarray:
+def step_of_a_share(step: np.ndarray, people: ArrayLike) -> np.ndarray:
     """A tenth of a point or finer, but always 1, 2 or 5 times a digit that spans `LEAST_PEOPLE`."""
     least = LEAST_PEOPLE / np.asarray(people, dtype=float)
     ladder = np.outer(leading_digit(least), [1, 2, 5, 10])
@@ -53,7 +53,7 @@ def round_estimate(
     step = leading_digit(np.where(np.isfinite(error) & (error > 0), error, guess))
     finest: ArrayLike = threshold if estimate.unit == "people" else estimate.finest
     if estimate.unit == "share":
-        step = finest = np.fmax(_step_of_a_share(step, table["people"]), estimate.finest)
+        step = finest = np.fmax(step_of_a_share(step, table["people"]), estimate.finest)
     columns = {}
     for name in (estimate.value, estimate.lower, estimate.upper, *estimate.alike):
         if name and name in table:

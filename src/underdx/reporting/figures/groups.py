@@ -22,10 +22,11 @@ def panels_by_group(sheet: Sheet, groups: Sequence[str], view: View) -> list[Axe
     height = 1.45 + (0.26 + 0.06 * lines) * len(groups)
     axes = sheet.grid(1, 2, height, WIDTH, sharey=True, width_ratios=(3, 2))
     kinds = [attribute_of(name, view.subgroups) for name in groups]
+    between = [row - 0.5 for row in range(1, len(groups)) if kinds[row] != kinds[row - 1]]
     for panel in axes:
-        for row in range(1, len(groups)):
-            if kinds[row] != kinds[row - 1]:
-                panel.axhline(row - 0.5, color=style.FAINT, linewidth=0.6, zorder=0)
+        panel.set_yticks(between, minor=True)
+        panel.tick_params("y", which="minor", length=0)
+        panel.grid(axis="y", which="minor", color=style.FAINT, linewidth=0.6)
     return axes
 
 

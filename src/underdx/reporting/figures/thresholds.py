@@ -45,7 +45,8 @@ def draw_thresholds(sheet: Sheet, table: pd.DataFrame, view: View) -> None:
         panel.set_xlabel(
             "Risk threshold" if sheet.apart or group == groups[-1] else "", visible=True
         )
-        panel.set_ylabel(name if sheet.apart or measure == "flagged" else "", weight="bold")
+        named = sheet.apart or measure == "flagged"
+        panel.set_ylabel(name if named else "", weight="bold", parse_math=False)
         highest = table.filter(like=measure).max(axis=None) if measure == "ppv" else 1
         panel.set_ylim(-0.02, 1.03 * highest if highest > 0 else 1)
         for axis in (panel.xaxis, panel.yaxis):
