@@ -19,11 +19,13 @@ from underdx.prediction.models import RiskModels
 from underdx.prediction.scoring import predict
 from underdx.regression.coarse import coarse_covariance, coarse_mean
 from underdx.reporting.disclosure.model_file import release_risk_models
+from underdx.reporting.disclosure.names import Names
 from underdx.reporting.disclosure.terms import RareTerms
 from underdx.reporting.fairness import more_flagged
 from underdx.simulation.marker import marker_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::underdx.DiagnosticWarning")
+NO_NAMES = Names(pd.DataFrame(), {}, {})
 
 
 @pytest.fixture(scope="module")
@@ -202,7 +204,7 @@ def test_the_shared_file_holds_no_exact_mean_or_rare_value_and_gives_the_same_ri
         models = train_risk_models(
             panel, panel.diagnosed, settings(predictors=predictors, protected=[])
         )
-        shared = release_risk_models(models.stored(), panel, RareTerms(), 10)
+        shared = release_risk_models(models.stored(), panel, RareTerms(), NO_NAMES, 10)
         known.append([shared["design"], shared["ranges"], shared["missing_model"]])
     assert known[0] == known[1]
     numbers = np.array(re.findall(r"-?\d+\.\d+", json.dumps(shared)), dtype=float)
@@ -218,7 +220,10 @@ def test_a_model_that_needs_the_exact_mean_is_withheld():
     panel = cohort(2000, 1)[0]
     formula = "a + I(center(exp(3 * x)) > 0) + exp(scale(x) / 2)"
     models = train_risk_models(panel, panel.diagnosed, settings(predictors=formula))
-    assert "exact mean" in release_risk_models(models.stored(), panel, RareTerms(), 10)["withheld"]
+    assert (
+        "exact mean"
+        in release_risk_models(models.stored(), panel, RareTerms(), NO_NAMES, 10)["withheld"]
+    )
 
 
 def test_coarse_moments_do_not_count_a_small_cell():

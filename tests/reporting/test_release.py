@@ -87,7 +87,7 @@ def test_only_what_is_declared_is_shared(exact):
         "instability": {"diagnosed"},
         "recovery": {"people", "diagnosed"},
         "delay": {"diagnosed", "diagnosed_late"},
-        "invitation_check": {"top_people", "top_positive"},
+        "invitation_check": {"top_people", "top_positive", "smallest_cell"},
     }
 
 

@@ -27,10 +27,7 @@ def apply_eligibility(
         if values.isna().any():
             row_filter.drop(f"Not eligible: {name} is missing", values.isna().to_numpy())
         if isinstance(criterion, list):
-            listed = " or ".join(map(level_label, criterion))
-            row_filter.drop(
-                f"Not eligible: {name} is not {listed}", ~_among(values, name, criterion, strict)
-            )
+            row_filter.drop(not_among(name, criterion), ~_among(values, name, criterion, strict))
             continue
         if not pd.api.types.is_numeric_dtype(values):
             raise InputError(
@@ -43,6 +40,11 @@ def apply_eligibility(
         if "max" in criterion:
             above = values.to_numpy() > criterion["max"]
             row_filter.drop(f"Not eligible: {name} above {criterion['max']}", above)
+
+
+def not_among(name: str, wanted: list[Any]) -> str:
+    """The step of the flow that excludes people with any other value."""
+    return f"Not eligible: {name} is not {' or '.join(map(level_label, wanted))}"
 
 
 def _among(values: pd.Series, name: str, wanted: list[Any], strict: bool) -> np.ndarray:

@@ -15,6 +15,7 @@ from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.cohort.visits import NEGATIVE
 from underdx.core.errors import FitError
+from underdx.core.limits import FEW_RISKS
 from underdx.core.seeds import stream
 from underdx.hmm.fitting import Refitter
 from underdx.hmm.model import FittedModel
@@ -33,7 +34,7 @@ TOP = 0.2  # the share of attenders whom the check would have invited
 CHECK_COLUMNS = (
     *("strategy", "among", "months", "people", "positive"),
     *("auroc", "auroc_lower", "auroc_upper", "top_found", "top_promised"),
-    *("top_people", "top_positive"),
+    *("top_people", "top_positive", "smallest_cell"),
 )
 
 
@@ -143,7 +144,7 @@ class Planner:
                 ends = np.clip([area - 1.96 * error, area + 1.96 * error], 0, 1)
                 rates = np.average([positive[mask], promised[mask]], 1, top * weight[mask])
                 counts = mask.sum(), positive[mask].sum()
-                chosen = top.sum(), top @ positive[mask]
+                chosen = top.sum(), top @ positive[mask], _smallest_cell(order, positive[mask])
                 found.append((strategy, name, months, *counts, area, *ends, *rates, *chosen))
         return pd.DataFrame(found, columns=list(CHECK_COLUMNS))
 
@@ -188,6 +189,14 @@ def auroc(score: np.ndarray, positive: np.ndarray, weight: np.ndarray) -> tuple[
         area = share @ below
         variance += ((share * (below - area)) ** 2).sum()
     return float(area), float(np.sqrt(variance))
+
+
+def _smallest_cell(rank: np.ndarray, positive: np.ndarray) -> int:
+    """The fewest positive or negative tests that a reader could tell apart by a ranking's AUROC."""
+    people, found = np.bincount(rank), np.bincount(rank, positive)
+    if len(people) > FEW_RISKS:  # it may still set only a few apart from all the rest
+        people, found = (each.sum() - each[people.argmax()] for each in (people, found))
+    return int(np.minimum(found, people - found).min())
 
 
 def _round_budgets(people: float) -> list[int]:

@@ -63,6 +63,7 @@ def render_report(
     name: str, study: Mapping[str, Any], results: Results, seed: int, versions: Mapping[str, str]
 ) -> str:
     """Each file of templates/sections is a section, in the order of their names."""
+    study = {**study, **results.fit.get("redacted", {})}
     tables, labels, trust = results.tables, study["labels"], results.trust
     images = {Path(path).stem: path for path in results.figures}
     trusted = trust.level != "low"

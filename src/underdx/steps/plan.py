@@ -249,6 +249,7 @@ _RELEASE = Step(
     settings=(
         *("predictors", "protected", "subgroups", "reference", "threshold"),
         *("existing_scores", "saved_models", "validate_by"),
+        *("eligibility", "censoring", "invitations"),
     ),
     group="outputs",
 )

@@ -13,5 +13,6 @@ def plot_figure(
 ) -> None:
     """From the released table, for everybody or for the levels of the attribute ``by``."""
     fit = given.get("shared_fit")
+    study = study | fit.get("redacted", {})
     with saved(paths, synthetic=fit["synthetic"], trust=fit["trust"]) as sheet:
         draw_figure(sheet, figure, given.table(f"shared_{FIGURES[figure].table}"), study, by)

@@ -10,6 +10,7 @@ from underdx.cohort.subgroups import EVERYBODY
 from underdx.reporting.disclosure.counts import blanked, hidden_cells, rounded, shared_counts, small
 from underdx.reporting.disclosure.declarations import FINEST
 from underdx.reporting.disclosure.digits import leading_digit, to_step
+from underdx.reporting.disclosure.dominance import dominated, extreme
 from underdx.reporting.disclosure.levels import WITHHELD, Levels
 
 _BASELINE = ["variable", "level", "people", "share", "mean", "sd", "missing", "suppressed"]
@@ -82,6 +83,15 @@ def release_goodness_of_fit(table: pd.DataFrame, levels: Levels) -> pd.DataFrame
     return blanked(shown, hide, ["observed", "expected", "z"])
 
 
+def release_test_rates(incidence: pd.DataFrame, panel: Panel, levels: Levels) -> pd.DataFrame:
+    """Without the rate of a group in which a few people had nearly all the tests."""
+    if levels.threshold <= 1 or not panel.visits or "tests_per_year" not in incidence:
+        return incidence
+    tests = panel.visits.exposure(panel.horizon)[0][0] * panel.counted()
+    hide = [dominated(tests[levels.members(group)]) for group in incidence["group"]]
+    return incidence.assign(tests_per_year=incidence["tests_per_year"].mask(np.array(hide, bool)))
+
+
 def baseline_characteristics(
     panel: Panel, levels: Levels, missing: pd.DataFrame, diagnoses: pd.DataFrame
 ) -> pd.DataFrame:
@@ -91,9 +101,7 @@ def baseline_characteristics(
     for name, column in panel.covariates.items():
         if name in levels.codes:
             described = _by_level(levels.of(name), levels.threshold)
-        elif pd.api.types.is_numeric_dtype(column) and not small(
-            (column != column.quantile(0.5, "lower")).sum(), levels.threshold
-        ):
+        elif pd.api.types.is_numeric_dtype(column) and not _telling(column, levels.threshold):
             described = [_moments(column, levels.threshold)]
         else:
             described = [{"suppressed": True}]
@@ -109,6 +117,12 @@ def baseline_characteristics(
         suppressed=table["suppressed"].eq(True),
         rounded_to=table["rounded_to"].fillna(1),
     )
+
+
+def _telling(column: pd.Series, threshold: int) -> bool:
+    """Whether a mean and an SD would give a few people's values."""
+    unusual = (column != column.quantile(0.5, "lower")).sum()
+    return threshold > 1 and bool(small(unusual, threshold) or extreme(column))
 
 
 def _moments(column: pd.Series, threshold: int) -> dict[str, Any]:

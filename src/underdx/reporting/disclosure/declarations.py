@@ -67,6 +67,13 @@ class Table:
     figure: Figure | None = None
 
     @property
+    def estimated(self) -> bool:
+        """Whether it holds results, as opposed to an account of the cohort or of the run."""
+        return self.step not in ("describe_cohort", "release_tables") and bool(
+            self.numbers or self.shaped
+        )
+
+    @property
     def numbers(self) -> list[str]:
         ends = [name for e in self.estimates for name in (e.value, e.lower, e.upper, *e.alike)]
         return [*self.counts, *filter(None, ends), *self.steps, *self.rough]

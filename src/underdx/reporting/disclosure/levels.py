@@ -13,7 +13,7 @@ import pandas as pd
 from underdx.cohort.subgroups import EVERYBODY, level_label
 from underdx.core import limits
 from underdx.reporting.disclosure.counts import few, small
-from underdx.reporting.disclosure.weights import Steps, dominated
+from underdx.reporting.disclosure.weights import Steps, outweighed
 
 MOST_CODES = 10  # a numeric covariate with no more values than this is described by level
 WITHHELD = "(withheld)"
@@ -68,16 +68,18 @@ class Levels:
     def steps(self) -> Steps:
         if self.weights is None:
             return Steps(self.threshold)
-        rows = self.table["group"][self.table["reported"]].items()
-        members = {group: self._members(row) for row, group in rows}
+        members = {group: self.members(group) for group in sorted(self.reported)}
         return Steps.weighted(self.threshold, self.weights, self.diagnosed, members)
 
     def of(self, attribute: str) -> pd.DataFrame:
         return self.table.iloc[1:].query("attribute == @attribute")
 
+    def members(self, group: str) -> np.ndarray:
+        return self._members(self.table["group"].tolist().index(group))
+
     def too_few(self, mask: np.ndarray, *, cases: bool = True) -> bool:
         """Whether these people, or their cases or non-cases, are too few to be described."""
-        if cases and self.weights is not None and dominated(self.weights[mask], self.threshold):
+        if cases and self.weights is not None and outweighed(self.weights[mask], self.threshold):
             return True
         if cases:
             return bool(few(mask.sum(), (mask & self.diagnosed).sum(), self.threshold))

@@ -11,6 +11,7 @@ from underdx.prediction.predictors import describe
 from underdx.regression.coarse import FEW
 from underdx.regression.design import Design
 from underdx.reporting.disclosure.digits import leading_digit, to_step
+from underdx.reporting.disclosure.names import Names
 from underdx.reporting.disclosure.terms import RareTerms
 from underdx.reporting.disclosure.transforms import holds_values, with_round_numbers
 
@@ -20,7 +21,7 @@ _REGRESSION = {"intercept", "coefficients", "separated"}
 
 
 def release_risk_models(
-    stored: Mapping[str, Any], panel: Panel, rare: RareTerms, threshold: int
+    stored: Mapping[str, Any], panel: Panel, rare: RareTerms, names: Names, threshold: int
 ) -> dict[str, Any]:
     if "withheld" in stored:
         return dict(stored)
@@ -33,12 +34,20 @@ def release_risk_models(
             "`lower_bound` and `upper_bound`"
         )
     elif rare.names or rare.intercept:
-        reason = f"a coefficient describes fewer than {threshold} cases or non-cases"
+        reason = (
+            f"a coefficient rests on fewer than {threshold} cases or non-cases, or on a few "
+            "extreme values"
+        )
+    elif names.by_column(design.levels) != design.levels or (
+        names.redacted(design.formula) != design.formula
+    ):
+        reason = f"they name a level that fewer than {threshold} people have"
     elif threshold <= 1:
         return dict(stored)
     elif coarse := with_round_numbers(design, stored["models"], panel.covariates, few):
         models = _rounded(*coarse, panel.covariates)
         shared = {"models": models, "design": coarse[0].to_dict()}
+        shared["reference"] = names.by_column(stored["reference"])
         return {**stored, **describe(design, panel, few), **shared}
     else:
         reason = (

@@ -11,13 +11,14 @@ from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY
 from underdx.config.study import MODEL_FORMULAS
 from underdx.core.notices import Notice, listed
-from underdx.reporting.disclosure import action, cohort, curves, terms
+from underdx.reporting.disclosure import action, cohort, curves, fit_file, terms
 from underdx.reporting.disclosure.counts import blanked, few, shared_counts, small
-from underdx.reporting.disclosure.declarations import FIT, TABLES, Table
+from underdx.reporting.disclosure.declarations import TABLES, Table
 from underdx.reporting.disclosure.digits import roughly, round_estimate, to_step
 from underdx.reporting.disclosure.levels import Levels
 from underdx.reporting.disclosure.model_file import release_risk_models
 from underdx.reporting.disclosure.models import Cells, model_cells
+from underdx.reporting.disclosure.names import Names
 from underdx.reporting.disclosure.sentences import in_words, release_notices
 from underdx.reporting.labels import model_label
 from underdx.reporting.trust import judge
@@ -25,6 +26,10 @@ from underdx.reporting.trust import judge
 Tables = dict[str, pd.DataFrame]
 
 _MARKS = ("suppressed", "rounded_to")
+_NO_SELECTION = (
+    "The selection ratio that the routine tests gave is withheld, as too few cases or non-cases "
+    "are in the reference group, or outside it."
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,10 @@ class Release:
     risk_models: dict[str, Any]
     exact_baseline: pd.DataFrame  # not for sharing
     dropped_impossible: str  # how many negative tests the fit dropped, in words; or empty
-    threshold: int
+    levels: Levels
+    names: Names
+    settings: dict[str, Any]  # those of the study that name a rare level, without its name
+    selection: bool  # whether an estimated selection ratio may be shared
 
     @property
     def warnings(self) -> list[str]:
@@ -59,15 +67,17 @@ class Release:
 
     def fit(self, exact: Mapping[str, Any]) -> dict[str, Any]:
         """The content of fit.json."""
+        model = fit_file.release_fit(exact, self.levels, selection=self.selection)
+        lacking = exact.get("selection_estimated") and self.levels.reported and not self.selection
         return {
-            **{name: exact[name] for name in FIT.labels if name in exact},
-            **{n: to_step(pd.Series([exact[n]]), step).item() for n, step in FIT.steps.items()},
+            **self.names.redacted(model),
             "trust": judge(self.notices, self.tables).level,
             "warnings": self.warnings,
             "warning_weights": [notice.gravity for notice in self.notices],
             "dropped_impossible": self.dropped_impossible,
-            "withheld": self.withheld,
-            "threshold": self.threshold,
+            "withheld": self.withheld + [_NO_SELECTION] * bool(lacking),
+            "redacted": self.settings,
+            "threshold": self.levels.threshold,
         }
 
 
@@ -83,23 +93,37 @@ def release(
     subgroups = [*study["subgroups"], *filter(None, [study.get("validate_by")])]
     levels = Levels.decide(panel.covariates, panel.diagnosed, subgroups, threshold, panel.weights)
     cells = model_cells(study, panel.covariates, levels)
-    rare = terms.rare_terms(study, panel.covariates, levels, [cells["naive"], cells["blind"]])
+    rare = terms.rare_terms(study, panel, levels, [cells["naive"], cells["blind"]])
 
     tables = {n: _rows(exact[n], TABLES[n], levels, cells) for n in TABLES if n in exact}
     tables |= _describe_cohort(tables, panel, levels)
     tables |= _shaped(tables, levels, cells, rare)
+    tables["incidence"] = cohort.release_test_rates(tables["incidence"], panel, levels)
     tables["methods"] = tables["methods"].assign(deaths=(panel.died & ~panel.diagnosed).any())
     if threshold > 1:
         tables = {name: _columns(table, TABLES[name], levels) for name, table in tables.items()}
+    if not levels.reported:
+        tables = {n: table[:0] if TABLES[n].estimated else table for n, table in tables.items()}
+    names = Names.of(panel.covariates, levels, study["eligibility"])
+    shared = release_notices(notices, levels, terms.blank_names(tables["information"], rare))
 
-    models = release_risk_models(risk_models, panel, rare["predictors"], threshold)
+    models = release_risk_models(risk_models, panel, rare["predictors"], names, threshold)
     withheld = _what_is_withheld(levels, cells, rare, models)
     every_level = Levels.decide(panel.covariates, panel.diagnosed, subgroups, 0)
     baseline = _describe_cohort(exact, panel, every_level)["baseline"]
     mended = sum(notice.count or 0 for notice in notices if notice.kind == "mended")
-    dropped = in_words(mended, levels) if mended else ""
-    shared = release_notices(notices, levels, rare)
-    return Release(tables, shared, withheld, models, baseline, dropped, threshold)
+    return Release(
+        names.redacted(tables),
+        [replace(notice, text=names.redacted(notice.text)) for notice in shared],
+        withheld,
+        models,
+        baseline,
+        in_words(mended, levels) if mended and levels.reported else "",
+        levels,
+        names,
+        names.settings(study),
+        fit_file.sides_are_large(study["reference"], panel, levels),
+    )
 
 
 def release_provenance(exact: Mapping[str, Any]) -> dict[str, Any]:
@@ -180,7 +204,7 @@ def _shaped(
         found["exclusions"] = cohort.release_exclusions(tables["exclusions"], levels)
     return found | {
         "delay": action.release_delay(tables["delay"], levels),
-        "invitations": action.release_invitations(tables["invitations"], threshold),
+        "invitations": action.release_invitations(tables["invitations"], levels),
         "invitation_check": action.release_invitation_check(tables["invitation_check"], threshold),
         "goodness_of_fit": cohort.release_goodness_of_fit(tables["goodness_of_fit"], levels),
         "prevalence": curves.release_prevalence(tables["prevalence"], threshold, steps),
@@ -210,10 +234,10 @@ def _what_is_withheld(
     few = f"fewer than {levels.threshold} cases or non-cases"
     if levels.weights is not None:
         few += " (or one person with most of the weight)"
-    found = []
     if not levels.reported:
-        found.append(f"Results are withheld, because the cohort has {few}.")
-    elif partial := [
+        return [f"Results are withheld, because the cohort has {few}."]
+    found = []
+    if partial := [
         name for name in dict.fromkeys(levels.subgroups) if not levels.of(name)["reported"].all()
     ]:
         found.append(
@@ -230,5 +254,8 @@ def _what_is_withheld(
     for key, formula in rare.items():
         if formula.names or formula.intercept:
             where = f"model.{key}" if key in MODEL_FORMULAS else key
-            found.append(f"Some coefficients of `{where}` are withheld, as they rest on {few}.")
+            found.append(
+                f"Some coefficients of `{where}` are withheld, as they rest on {few}, or on a few "
+                "extreme values."
+            )
     return found + ([models["withheld"]] if "withheld" in models else [])

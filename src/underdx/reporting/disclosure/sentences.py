@@ -1,46 +1,60 @@
-"""Warnings, with their small counts and the names of rare levels taken out."""
+"""Warnings, without their small counts, and without those that tell what a table withholds."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
 from underdx.core.notices import Notice, ranked
 from underdx.reporting.disclosure.counts import shared_counts
-from underdx.reporting.disclosure.levels import WITHHELD, Levels
-from underdx.reporting.disclosure.terms import RareTerms
+from underdx.reporting.disclosure.levels import Levels
+from underdx.reporting.disclosure.names import mentions
 
 _ABOUT_WITHHELD = (
     "Some warnings are about groups or terms too small to be described here. Read them in the "
-    "study's notices folder under results/private, and merge rare levels."
+    "study's notices folder under results/private{}."
+)
+# Kinds that say something of an estimate. An infinite one means that all or none are cases.
+_OF_ESTIMATES = ("boundary", "weak", "separation", "separation_in_resamples")
+# Kinds that only say how the files were read. Nothing else is shared of a cohort with few cases.
+_OF_READING = (
+    *("dropped_records", "source_codes", "source_values"),
+    *("masked_values", "absent_fields", "time_unit"),
 )
 
 
 def release_notices(
-    notices: Iterable[Notice], levels: Levels, rare: Mapping[str, RareTerms]
+    notices: Iterable[Notice], levels: Levels, blank: Collection[str]
 ) -> list[Notice]:
-    """The gravest first, each with its count written into its text."""
-    terms = {old: new for formula in rare.values() for old, new in formula.names.items()}
-    # Known names stand for themselves, so that a=1 is never found inside a=10.
-    names = {
-        row.group: row.group if row.counted or not row.attribute else f"{row.attribute}={WITHHELD}"
-        for row in levels.table.itertuples()
-    } | terms
-    pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    """The gravest first, each with its count written into its text.
+
+    ``blank`` holds the names of the terms and parameters that are withheld.
+    """
+    either = "|".join(map(re.escape, blank)) or "(?!)"
+    estimate = re.compile(rf"(?<!\w)(?:{either})(?!\w)", re.IGNORECASE)
+    groups = {name: levels.of(name).set_index("level")["reported"] for name in levels.codes}
+
+    def tells(notice: Notice) -> bool:
+        if not levels.reported:
+            return notice.kind not in _OF_READING
+        if notice.group is not None:
+            return notice.group not in levels.reported
+        if notice.kind in _OF_ESTIMATES and estimate.search(notice.text):
+            return True
+        return not all(
+            reported[level]
+            for name, reported in groups.items()
+            for *_, level in mentions(notice.text, name, reported.to_dict())
+        )
+
     shared, withheld = [], 0
     for notice in notices:
-        # An infinite coefficient says that all of a level's people, or none, are cases.
-        separated = notice.kind in ("boundary", "separation")
-        named = re.findall(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", notice.text)
-        if (notice.group is not None and notice.group not in levels.reported) or (
-            separated and any(name in terms for name in named)
-        ):
+        if tells(notice):
             withheld = max(withheld, notice.gravity)
-            continue
-        text = re.sub(pattern, lambda name: names[name[0]], notice.text)
-        shared.append(replace(notice, text=text).saying(lambda count: in_words(count, levels)))
-    return ranked(shared + [Notice("withheld", _ABOUT_WITHHELD, weight=withheld)] * bool(withheld))
+        else:
+            shared.append(notice.saying(lambda count: in_words(count, levels)))
+    text = _ABOUT_WITHHELD.format(", and merge rare levels" * bool(levels.reported))
+    return ranked(shared + [Notice("withheld", text, weight=withheld)] * bool(withheld))
 
 
 def in_words(count: int, levels: Levels) -> str:

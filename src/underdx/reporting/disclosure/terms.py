@@ -6,10 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from underdx.cohort.panel import Panel
 from underdx.config.settings import Study
 from underdx.config.study import MODEL_FORMULAS
+from underdx.hmm.layout import ACCESS, OUTSIDE
+from underdx.hmm.outside import Outside
+from underdx.hmm.wording import parameter_words
 from underdx.regression.design import Design
 from underdx.reporting.disclosure.counts import blanked
+from underdx.reporting.disclosure.dominance import extreme
 from underdx.reporting.disclosure.levels import WITHHELD, Levels
 from underdx.reporting.disclosure.models import Cells
 
@@ -20,7 +25,11 @@ _FORMULA_OF_BLOCK = {
     "testing_late": "late_testing",
     "prompted_early": "testing",
     "death": "onset",
+    ACCESS: "testing",
 }
+# The blocks that describe only the people outside the reference.
+_BARRIER = (ACCESS, "shut_out", "access_lost", "access_regained", "missed", "missed_late")
+_EARLIER = ("earlier_test", "log_time_since_earlier_test")
 
 
 @dataclass
@@ -29,10 +38,11 @@ class RareTerms:
 
     names: dict[str, str] = field(default_factory=dict)  # design column -> a name with no level
     intercept: bool = False
+    blocks: tuple[str, ...] = ()  # of the hidden Markov model, which are withheld whole
 
 
 def rare_terms(
-    study: Study, covariates: pd.DataFrame, levels: Levels, models: Iterable[Cells]
+    study: Study, panel: Panel, levels: Levels, models: Iterable[Cells]
 ) -> dict[str, RareTerms]:
     """By formula: ``predictors``, and the keys of the study's ``model``.
 
@@ -43,27 +53,40 @@ def rare_terms(
     for key, formula in (formulas | {"predictors": study["predictors"]}).items():
         rare = found[key] = RareTerms()
         if isinstance(formula, str) and levels.threshold > 1:
-            design, matrix = Design.learn(formula, covariates, key)
+            design, matrix = Design.learn(formula, panel.covariates, key)
             # A testing rate says nothing of how many cases a level has.
             _find_rare(rare, design, matrix, levels, cases=key != "testing")
-            rare.intercept |= key in ("onset", "predictors") and not levels.reported
+            rare.intercept |= key == "predictors" and not levels.reported
             for model in models if key == "predictors" else ():
                 if not model.coefficients_are_safe:
                     _withhold_covariates(rare, design, model.reads)
+    _find_rare_of_its_own(found, study, panel, levels)
     return found
+
+
+def blank_names(parameters: pd.DataFrame, rare: Mapping[str, RareTerms]) -> set[str]:
+    """What a warning would call anything that is withheld. ``parameters`` are as released."""
+    rows = parameters[parameters["suppressed"] & (parameters["column"] == "")]
+    names = {parameter_words(row.parameter, row.block) for row in rows.itertuples()}
+    names |= {"intercept"} if rare["predictors"].intercept else set()
+    return names.union(*(formula.names for formula in rare.values()))
 
 
 def release_parameters(table: pd.DataFrame, rare: Mapping[str, RareTerms]) -> pd.DataFrame:
     """hmm_parameters.csv or information.csv."""
     table = table.assign(column=table["column"].fillna(""))
     hide = np.zeros(len(table), dtype=bool)
+    # For a block with no formula of its own, which could borrow the columns of any.
+    unknown = RareTerms({old: new for each in rare.values() for old, new in each.names.items()})
+    blocks = {block for each in rare.values() for block in each.blocks}
     for index, row in enumerate(table.itertuples()):
-        terms = rare.get(_FORMULA_OF_BLOCK.get(row.block, row.block), RareTerms())
+        terms = rare.get(_FORMULA_OF_BLOCK.get(row.block, row.block), unknown)
         if row.column in terms.names:
             name = terms.names[row.column]
             table.loc[row.Index, ["parameter", "column"]] = f"{row.block}_{name}", name
         at_zero = row.block == "baseline" or row.scale == "log_odds"
         hide[index] = row.column in terms.names or (at_zero and terms.intercept)
+    hide |= table["block"].isin(blocks).to_numpy()
     table["boundary"] = table["boundary"].astype("boolean")
     values = [*table.select_dtypes("number"), "boundary"]
     return blanked(table, hide, values).drop_duplicates("parameter")
@@ -81,8 +104,9 @@ def _find_rare(
     """A coefficient describes the people whom its term sets apart."""
     for index, values in enumerate(matrix.T):
         unusual = values != np.quantile(values, 0.5, method="lower")
-        sides = [unusual, ~unusual] if _two_valued(values) else [unusual]
-        if any(levels.too_few(side, cases=cases) for side in sides):
+        sides = [unusual, ~unusual] if (indicator := _two_valued(values)) else [unusual]
+        few = any(levels.too_few(side, cases=cases) for side in sides)
+        if few or (not indicator and extreme(values)):
             _withhold(rare, design, index)
     for reads in dict.fromkeys(map(tuple, design.reads)):
         block = matrix[:, [tuple(used) == reads for used in design.reads]]
@@ -94,6 +118,44 @@ def _find_rare(
             sets += [cell == number for number in range(cell.max() + 1)]
         if any(levels.too_few(mask, cases=cases) for mask in sets):
             _withhold_covariates(rare, design, reads)
+    read = {name for reads in design.reads for name in reads} & levels.codes.keys()
+    members = (levels.codes[name] == row for name in read for row in levels.of(name).index)
+    intercept, *needy = _needing(matrix, (m for m in members if levels.too_few(m, cases=cases)))
+    rare.intercept |= bool(intercept)
+    for index in np.flatnonzero(needy):
+        _withhold(rare, design, index)
+
+
+def _needing(matrix: np.ndarray, sets: Iterable[np.ndarray]) -> np.ndarray:
+    """Which of the intercept and the coefficients could not be estimated without one of the sets.
+
+    In ``age * region``, the slope of age is that of the first region's people alone.
+    """
+    found, mean, spread = np.zeros(matrix.shape[1] + 1, bool), matrix.mean(0), matrix.std(0)
+    for members in sets:
+        rest = np.c_[np.ones(len(matrix)), (matrix - mean) / spread][~members]
+        sizes, directions = np.linalg.eigh(rest.T @ rest / len(matrix))
+        free = directions[:, sizes < 1e-11]
+        free[0] -= mean / spread @ free[1:]  # the intercept is for covariates of 0
+        found |= (np.abs(free) > 1e-5).any(axis=1)
+    return found
+
+
+def _find_rare_of_its_own(
+    rare: Mapping[str, RareTerms], study: Study, panel: Panel, levels: Levels
+) -> None:
+    """The model adds terms for being outside the reference, and for tests before the start."""
+
+    def uneven(mask: np.ndarray) -> bool:
+        return levels.too_few(mask, cases=False) or levels.too_few(~mask, cases=False)
+
+    model, covariates = study["model"], panel.covariates
+    barred = model.get("access", 1) != 1 or "selection_ratio" in model
+    if barred and uneven(Outside.of(study["reference"].items(), covariates).people(covariates)):
+        rare["testing"].names[OUTSIDE] = OUTSIDE
+        rare["testing"].intercept, rare["testing"].blocks = True, _BARRIER
+    if model.get("earlier_tests") and panel.visits and uneven(np.isnan(panel.visits.earlier)):
+        rare["entry_prevalence"].names |= dict(zip(_EARLIER, _EARLIER, strict=True))
 
 
 def _two_valued(values: np.ndarray) -> bool:
@@ -110,4 +172,4 @@ def _withhold_covariates(rare: RareTerms, design: Design, names: Collection[str]
 def _withhold(rare: RareTerms, design: Design, index: int) -> None:
     column = design.columns[index]
     nameless = f"{':'.join(design.reads[index])}={WITHHELD}"
-    rare.names[column] = nameless if "=" in column else column
+    rare.names[column] = nameless if "=" in column or "[" in column else column

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from underdx.regression.coarse import rounded
+from underdx.reporting.disclosure.dominance import dominated
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,6 @@ class Steps:
         return tuple(table["group"].map(step).astype(float) for _, step in self.by_group.items())
 
 
-def dominated(weights: np.ndarray, threshold: int) -> bool:
+def outweighed(weights: np.ndarray, threshold: int) -> bool:
     """Whether one of these people has most of their weight, so that a share tells their outcome."""
-    return bool(threshold > 1 and 2 * weights.max(initial=0) > weights.sum())
+    return threshold > 1 and bool(2 * weights.max(initial=0) > weights.sum() or dominated(weights))
