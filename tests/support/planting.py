@@ -93,6 +93,12 @@ def planted(seed, people=700, everywhere=False):
         model["testing"], reference["region"] = "diabetes + region", rare
         study |= {key: options[key] for key in ("eligibility", "invitations", "validate_by")}
         study |= {"subgroups": ["region"], "censoring": f"I(region == {rare!r})"}
+    elif (further := seed % 4) == 1:
+        events["routine"] = (rng.random(len(events)) < 0.6).astype(int)
+    elif further == 2:
+        table["bmi"] = table["bmi"].mask(rng.random(people) < 0.3)
+    elif further == 3:
+        model |= {"structure": "auto", "choose": ["tied"]}
     return Planted(table, events.replace({"result": {"unknown": "early"}}), study)
 
 
