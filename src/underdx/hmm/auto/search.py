@@ -48,7 +48,9 @@ WITH_ACCESS = 0.25
 # It also needs this much log evidence. Where tests are rare it fits about as well as no barrier,
 # and yet adds a tenth to the correction.
 CLEARLY = 5.0
-MOST_WELL = 2000  # undiagnosed people, inside the reference and outside, once testing is settled
+# Once testing is settled, the undiagnosed are sampled inside the reference and outside it. With one
+# in twelve, the luck of the sample chose the structure.
+FEWEST_WELL, ONE_IN = 2000, 3
 THIN = "too few diagnoses"
 
 Change = dict[str, Any]
@@ -133,9 +135,10 @@ class Search:
         """Cases tell models of disease apart, so a weighted sample stands for everybody else."""
         panel, before = self._panel, self._weights
         outside = Outside.of(self._given.reference, panel.covariates).people(panel.covariates)
-        strata = (~panel.diagnosed & side for side in (outside, ~outside))
-        self._weights = evenly(panel, everybody, strata, MOST_WELL, stream(0, "search"))
-        self._weights += everybody * panel.diagnosed
+        self._weights, rng = everybody * panel.diagnosed, stream(0, "search")
+        for well in (~panel.diagnosed & side for side in (outside, ~outside)):
+            most = max(FEWEST_WELL, well.sum() // ONE_IN)
+            self._weights = self._weights + evenly(panel, everybody, [well], most, rng)
         fitted, self._fitted = self._fitted, {}
         try:
             self.best = self._fit(self.best.specification, self.best.named)
