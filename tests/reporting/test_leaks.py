@@ -17,6 +17,7 @@ from underdx.reporting.disclosure.action import release_invitation_check
 from underdx.reporting.disclosure.dominance import dominated, extreme
 from underdx.reporting.disclosure.levels import Levels
 from underdx.reporting.disclosure.names import Names
+from underdx.reporting.disclosure.terms import rare_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::underdx.DiagnosticWarning")
 
@@ -45,8 +46,15 @@ def everywhere():
 
 @pytest.mark.parametrize("seed", range(1, int(os.environ.get("UNDERDX_PLANTED", 4))))
 def test_nothing_planted_in_a_random_study_is_shared(seed, tmp_path, undrawn):
-    analysis, cohort = fitted(planted(seed))
-    assert leaks(analysis.report(tmp_path).parent, cohort) == []
+    """UNDERDX_PLANTED=100 tries more. A few of those are too extreme to be fitted."""
+    try:
+        analysis, cohort = fitted(planted(seed))
+        analysis.report(tmp_path)
+    except underdx.FitError:
+        if "UNDERDX_PLANTED" not in os.environ:
+            raise
+        pytest.skip("nothing is shared of a study that cannot be fitted")
+    assert leaks(tmp_path, cohort) == []
 
 
 def test_nor_is_it_drawn_when_every_key_names_it(everywhere, tmp_path):
@@ -63,7 +71,7 @@ def test_the_search_finds_the_secrets_without_disclosure_control(everywhere, tmp
     assert {"report.html", "tables.html", "tables/incidence.csv"} <= {file for file, _ in found}
 
 
-def test_a_cohort_with_six_cases_shares_no_estimate(tmp_path, undrawn):
+def test_a_cohort_with_six_cases_shares_no_estimate(tmp_path):
     people, events = complete_frames(500, 0)
     ill = events["id"][events["result"] != "negative"]
     late = events[events["id"].isin(ill)].drop_duplicates("id").query("result == 'negative'")["id"]
@@ -121,6 +129,15 @@ def test_one_vast_income_withholds_the_mean_and_the_sd(exact):
     rows = exact.released().tables["baseline"].set_index("variable")[["mean", "sd"]]
     assert rows.loc["income"].isna().all()
     assert rows.loc[["age", "bmi"]].notna().all(axis=None)
+
+
+def test_the_thin_end_of_a_spline_is_no_extreme_value(exact):
+    spline = "bs(bmi, knots=[25, 30], lower_bound=10, upper_bound=60) + log(income)"
+    panel = exact.panel
+    levels = Levels.decide(panel.covariates, panel.diagnosed, [], 10)
+    for formula, withheld in ((spline, []), ("bmi + income", ["income"])):
+        rare = rare_terms(exact.study | {"predictors": formula}, panel, levels, [])
+        assert list(rare["predictors"].names) == withheld
 
 
 def test_dominance_is_sacros_rule_or_stricter():

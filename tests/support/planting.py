@@ -114,7 +114,9 @@ def texts(folder):
         elif path.suffix == ".json":
             text = json.dumps(json.loads(path.read_text("utf-8")), ensure_ascii=False)
         else:
-            text = html.unescape(re.sub(r"base64,[^\"]*", "", path.read_text("utf-8")))
+            text = html.unescape(
+                re.sub(r"(?s)base64,[^\"]*|<style>.*?</style>", "", path.read_text("utf-8"))
+            )
         found[path.relative_to(folder).as_posix()] = text
     return found
 

@@ -56,6 +56,7 @@ def rare_terms(
             design, matrix = Design.learn(formula, panel.covariates, key)
             # A testing rate says nothing of how many cases a level has.
             _find_rare(rare, design, matrix, levels, cases=key != "testing")
+            _find_extreme(rare, design, matrix, panel.covariates)
             rare.intercept |= key == "predictors" and not levels.reported
             for model in models if key == "predictors" else ():
                 if not model.coefficients_are_safe:
@@ -104,9 +105,8 @@ def _find_rare(
     """A coefficient describes the people whom its term sets apart."""
     for index, values in enumerate(matrix.T):
         unusual = values != np.quantile(values, 0.5, method="lower")
-        sides = [unusual, ~unusual] if (indicator := _two_valued(values)) else [unusual]
-        few = any(levels.too_few(side, cases=cases) for side in sides)
-        if few or (not indicator and extreme(values)):
+        sides = [unusual, ~unusual] if _two_valued(values) else [unusual]
+        if any(levels.too_few(side, cases=cases) for side in sides):
             _withhold(rare, design, index)
     for reads in dict.fromkeys(map(tuple, design.reads)):
         block = matrix[:, [tuple(used) == reads for used in design.reads]]
@@ -124,6 +124,20 @@ def _find_rare(
     rare.intercept |= bool(intercept)
     for index in np.flatnonzero(needy):
         _withhold(rare, design, index)
+
+
+def _find_extreme(
+    rare: RareTerms, design: Design, matrix: np.ndarray, covariates: pd.DataFrame
+) -> None:
+    """A slope through a few extreme values gives their size, and those people's outcome.
+
+    The covariate itself must be extreme, since the end of a spline is thin in any cohort.
+    """
+    numbers = design.frame(covariates).select_dtypes("number")
+    skewed = {name for name, values in numbers.items() if values.nunique() > 2 and extreme(values)}
+    for index, reads in enumerate(design.reads):
+        if not skewed.isdisjoint(reads) and extreme(matrix[:, index]):
+            _withhold(rare, design, index)
 
 
 def _needing(matrix: np.ndarray, sets: Iterable[np.ndarray]) -> np.ndarray:

@@ -39,6 +39,8 @@ def study_table(output: Mapping[str, Any], table: pd.DataFrame, study: Study) ->
 
 
 def _parameters(rows: pd.DataFrame, study: Study) -> PaperTable:
+    if rows.empty:
+        return PaperTable(rows, pd.DataFrame({"Description": []}), [NO_GROUPS])
     # As in the paper, coefficients come before rates.
     rows = rows.sort_values("column", key=pd.isna, kind="stable")
     shown = manuscript.parameter_table(rows, study["labels"]).drop(columns="Parameter")
