@@ -132,7 +132,7 @@ def test_one_vast_income_withholds_the_mean_and_the_sd(exact):
 
 
 def test_the_thin_end_of_a_spline_is_no_extreme_value(exact):
-    spline = "bs(bmi, knots=[25, 30], lower_bound=10, upper_bound=60) + log(income)"
+    spline = "bs(bmi, knots=[25, 32], lower_bound=10, upper_bound=60)"
     panel = exact.panel
     levels = Levels.decide(panel.covariates, panel.diagnosed, [], 10)
     for formula, withheld in ((spline, []), ("bmi + income", ["income"])):
