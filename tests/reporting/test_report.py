@@ -96,7 +96,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self.tags.append((tag, dict(attrs)))
-        self.text += "\n" * (tag in ("p", "li", "td", "th", "h2", "h3"))
+        self.text += "\n" * (tag in ("p", "li", "td", "th", "h2", "h3", "figcaption"))
 
     def handle_data(self, data):
         self.text += data
