@@ -31,7 +31,8 @@ def waiting(tables: Mapping[str, pd.DataFrame], trusted: bool) -> list[str]:
         months = tables[name].reindex(columns=["group", "months"]).dropna()
         months = months.loc[months["group"] == EVERYBODY, "months"]
         if months.nunique() > 1:
-            found.append(f"{what} {months.min():g} to {months.max():g} months for everybody.")
+            ends = [*months, everybody["months"]]  # the fitted model is one of them
+            found.append(f"{what} {min(ends):g} to {max(ends):g} months for everybody.")
     return found
 
 
