@@ -64,7 +64,7 @@ def test_the_gradient_stays_right_where_the_hazard_is_clipped():
 @pytest.mark.parametrize("name", ["everything", "all extensions"])
 def test_outer_products_are_those_of_each_persons_gradient(name):
     whole, theta = random_point(name, 3)
-    problem, (mean, precision) = whole.take(np.arange(40), whole.weights[:40]), whole.prior
+    problem, (mean, precision) = whole.take(np.arange(40), np.ones(40)), whole.prior
     each = np.array(
         [CompiledEngine(problem.weighted(only)).evaluate(theta)[1] for only in np.eye(40)]
     )

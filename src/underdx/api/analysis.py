@@ -95,7 +95,8 @@ class Analysis:
     def _of(cls, run: Run, ids: np.ndarray) -> Analysis:
         """The run up to the corrected outcome, whose warnings are about the reference group."""
         # A run of an earlier release lacks the newer tables.
-        run.get("notices_diagnostics"), run.get("notices_counterfactual")
+        for step in ("cohort", "diagnostics", "counterfactual"):
+            run.get(f"notices_{step}")
         tables = {n: run.table(n) for n in STEPS["diagnose_fit"].tables if n in run.values}
         study, fitted = run.study, (run.model, tables, run.notices, ids)
         analysis = cls(study, study["seed"], cohort_of(run), *fitted, run.imputations, run.refits)

@@ -7,7 +7,7 @@ from underdx.core.notices import Notice
 from underdx.records.model import DAYS_IN, DAYS_PER_YEAR
 
 _ENOUGH = 30  # times
-_SEVERAL = 10  # distinct ends
+_SEVERAL = 10  # distinct times
 # In horizons. Hours are 24 times too long, and weeks 7 times too short. Some real studies use a
 # small part of their follow-up, so the long are refused only if few cohorts last that long.
 _TOO_SHORT, _SHORT, _LONG, _TOO_LONG, _LIKE_HOURS = 1 / 3, 0.6, 4, 12, 20
@@ -35,7 +35,8 @@ def time_scale_notices(events: np.ndarray, follow_up: np.ndarray, horizon: float
         spans[role] = usual = np.quantile(known, 0.95)
         if role == "end" and len(np.unique(known[known > horizon])) < _SEVERAL:
             usual = 0  # one late day for everybody only says that follow-up is open
-        if longest < _TOO_SHORT * horizon or usual > max(_TOO_LONG * horizon, _FEW_COHORTS):
+        too_short = longest < _TOO_SHORT * horizon and len(np.unique(known)) >= _SEVERAL
+        if too_short or usual > max(_TOO_LONG * horizon, _FEW_COHORTS):
             wrong.append(role)
         elif longest < _SHORT * horizon:
             notices.append(Notice("time_unit", _EARLY.format(_NAMES[role])))

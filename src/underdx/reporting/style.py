@@ -54,6 +54,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "grid.color": "#eeeeee",
     "lines.markersize": 3.5,
+    **{f"{axis}tick.labelsize": 7 for axis in "xy"},
     **{f"{axis}tick.major.{k}": v for axis in "xy" for k, v in (("size", 3), ("width", 0.6))},
     "legend.frameon": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
