@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ import pandas as pd
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY, subgroups
 from underdx.cohort.visits import NEGATIVE
+from underdx.config.settings import Study
 from underdx.core.errors import FitError
 from underdx.core.limits import FEW_RISKS
 from underdx.core.seeds import stream
@@ -38,9 +38,7 @@ CHECK_COLUMNS = (
 )
 
 
-def learn_ranker(
-    model: FittedModel, panel: Panel, records: Records, study: Mapping[str, Any]
-) -> Ranker:
+def learn_ranker(model: FittedModel, panel: Panel, records: Records, study: Study) -> Ranker:
     ranker = Ranker.of(model, panel, study, records.synthetic)
     members = Members.of(ranker.histories(records), panel, study.get("weights"))
     return ranker.learn(members.histories, members.weight, study["seed"])
@@ -55,7 +53,7 @@ class Planner:
         panel: Panel,
         records: Records,
         risk_models: RiskModels,
-        study: Mapping[str, Any],
+        study: Study,
     ) -> None:
         self.ranker, self.panel, self.risk_models, self.study = ranker, panel, risk_models, study
         self.members = Members.of(ranker.histories(records), panel, study.get("weights"))

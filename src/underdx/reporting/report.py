@@ -12,6 +12,7 @@ import pandas as pd
 from markupsafe import Markup
 from PIL import Image
 
+from underdx.config.settings import Study
 from underdx.core.notices import CAUTION, MINOR, SERIOUS, Notice
 from underdx.reporting import action, answers, findings, methods, structure
 from underdx.reporting.disclosure.declarations import TABLES
@@ -60,10 +61,10 @@ def manuscript_tables(results: Results, labels: Labels) -> dict[str, Captioned]:
 
 
 def render_report(
-    name: str, study: Mapping[str, Any], results: Results, seed: int, versions: Mapping[str, str]
+    name: str, study: Study, results: Results, seed: int, versions: Mapping[str, str]
 ) -> str:
     """Each file of templates/sections is a section, in the order of their names."""
-    study = {**study, **results.fit.get("redacted", {})}
+    study = study | results.fit.get("redacted", {})
     tables, labels, trust = results.tables, study["labels"], results.trust
     images = {Path(path).stem: path for path in results.figures}
     trusted = trust.level != "low"

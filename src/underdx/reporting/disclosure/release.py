@@ -9,6 +9,7 @@ import pandas as pd
 
 from underdx.cohort.panel import Panel
 from underdx.cohort.subgroups import EVERYBODY
+from underdx.config.settings import Study
 from underdx.config.study import MODEL_FORMULAS
 from underdx.core.notices import Notice, listed
 from underdx.reporting.disclosure import action, cohort, curves, fit_file, terms
@@ -86,7 +87,7 @@ def release(
     risk_models: Mapping[str, Any],
     notices: Sequence[Notice],
     panel: Panel,
-    study: Mapping[str, Any],
+    study: Study,
     threshold: int,
 ) -> Release:
     """A table that is not declared is not released."""

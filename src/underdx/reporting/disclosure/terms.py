@@ -122,7 +122,7 @@ def _find_rare(
     members = (levels.codes[name] == row for name in read for row in levels.of(name).index)
     intercept, *needy = _needing(matrix, (m for m in members if levels.too_few(m, cases=cases)))
     rare.intercept |= bool(intercept)
-    for index in np.flatnonzero(needy):
+    for index in np.flatnonzero(needy).tolist():
         _withhold(rare, design, index)
 
 
