@@ -2,7 +2,9 @@ from underdx.records.definition import describe as describe_source
 from underdx.reporting.figures.registry import FIGURES, PAGES, figure_files, figure_name, plots
 from underdx.reporting.versions import software_versions
 
-FIGURE_SETTINGS = "labels subgroups sensitivity_analysis reference intervals interval_months".split()
+FIGURE_SETTINGS = (
+    "labels subgroups sensitivity_analysis reference intervals interval_months".split()
+)
 
 
 def figure_path(figure, attribute, suffix):
