@@ -133,7 +133,7 @@ def coverage(replicates: int, people: int = 3000, resamples: int = 40) -> pd.Dat
 
 def main() -> None:
     studies = {
-        "scenarios": (scenarios, 100),
+        "scenarios": (scenarios, 50),
         "intervals": (intervals, 3),
         "coverage": (coverage, 100),
     }
