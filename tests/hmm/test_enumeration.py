@@ -298,6 +298,20 @@ def test_without_a_schedule_each_untested_step_gains_the_missing_chance_of_a_tes
         assert_allclose(first, expected / likelihood, **CLOSE)
 
 
+@pytest.mark.parametrize("name", ["simulation", "entry", "access"])
+def test_rates_average_over_access_and_leave_a_shared_rate_exactly_shared(name):
+    problem = Problem.build(*small_cohort(name, 0))
+    theta = starting_point(problem) + np.random.default_rng(0).normal(0, 0.4)
+    named = dict(zip(problem.structure.names, theta, strict=True))
+    late = problem.chain(theta, slice(None)).rates().testing[2]
+    if name == "access":
+        missed = expit(named["shut_out"]) * expit(named["missed"] + named["missed_late"])
+        outside = problem.matrix[problem.structure.outside]
+        assert_allclose(late, expit(named["testing_late"]) * (1 - missed * outside))
+    else:
+        assert np.ptp(late) == 0
+
+
 @pytest.mark.parametrize("name", ["simulation", "classes"])
 def test_a_long_improbable_history_does_not_underflow(name):
     panel, model = small_cohort(name, 0, intervals=240)

@@ -83,7 +83,8 @@ class Chain:
             return np.array(np.broadcast_arrays(*((row * weights).sum(axis=0) for row in rows)))
 
         entry, size = self.move(0, self.start()), self.layout.unbarred[0]
-        levels = [sum(entry[k : k + size]) / shares for k in range(0, len(entry), size)]
+        levels = [sum(entry[k : k + size]) / shares for k in range(size, len(entry), size)]
+        levels.insert(0, 1 - sum(levels))  # exactly 1 with no barrier, so shared rates stay equal
         tested = [self.usually_tested(k) * levels[k // size] for k in range(len(entry))]
         return Rates(
             entry=stack([sum(entry[k::size]) for k in range(size)], 1.0),
