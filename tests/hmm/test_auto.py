@@ -222,6 +222,7 @@ def test_treatment_after_a_diagnosis_does_not_inflate_the_correction(scheduled):
     events.loc[treated & (events["id"] % 2 == 0), "result"] = "negative"
     analysis = underdx.fit(people, events, **STUDY, structure="auto")
     assert any("Treatment after a diagnosis would explain" in text for text in analysis.warnings)
+    assert analysis.model.shrinkage == 1
     assert corrected(analysis) == pytest.approx(truth, rel=0.08)
 
 

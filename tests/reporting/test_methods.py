@@ -103,10 +103,10 @@ def test_the_methods_follow_the_settings():
 def test_both_texts_describe_the_whole_average_and_its_barriers():
     exact = exact_results(*complete_frames(500, 1), subgroups=[])
     released, study = exact.released(), exact.study | {"definition": []}
-    fit = released.fit(exact.fit | {"selection_estimated": True})
-    plain = short_methods(study, released.tables, fit | {"selection_estimated": False}, "1.0")
+    plain = short_methods(study, released.tables, released.fit(exact.fit), "1.0")
     assert not re.search("averaged|rehearsal|Outside|hiding|bootstrap|weighting", plain)
-    fit["model"] = fit["model"] | {"selection_ratio": {"early": 2.5, "late": 4}}
+    model = exact.fit["model"] | {"selection_ratio": {"early": 2.5, "late": 4}}
+    fit = released.fit(exact.fit | {"selection_estimated": True, "model": model})
     fit |= {"evidence": [{"part": "false positives"}], "rehearsed": True, "shrinkage": 1.2}
     fit["structures"] = [
         {"weight": 0.5, "differs": {}},

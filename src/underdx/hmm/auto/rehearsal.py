@@ -104,7 +104,8 @@ class Rehearsal:
             return average
         excess = float(np.average(np.array(done)[:, 0], weights=np.array(done)[:, 1])) - 1
         wavering = sum(member.weight for member in members if _wavers(member.specification))
-        factor, error = self.factor(excess, wavering)
+        # With no evidence either way, such structures still take up to half of the weight.
+        factor, error = self.factor(excess, max(2 * wavering - 1, 0))
         about = {"trials": average.trials, "lost": average.lost}
         return Average.of(members, shrinkage=factor, shrinkage_error=error, **about)
 
