@@ -135,7 +135,7 @@ def main() -> None:
     studies = {
         "scenarios": (scenarios, 50),
         "intervals": (intervals, 3),
-        "coverage": (coverage, 100),
+        "coverage": (coverage, 200),
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
