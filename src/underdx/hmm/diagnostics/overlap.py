@@ -11,12 +11,11 @@ from underdx.cohort.subgroups import level_label, with_levels
 from underdx.core.notices import CAUTION, MINOR, Notice
 from underdx.hmm.counterfactual import Imputation, Imputer
 from underdx.hmm.diagnostics.contrasts import Regression
-from underdx.hmm.reference import MOST_CODES, reference_value
+from underdx.hmm.outside import Outside
 from underdx.regression.rates import Z
 
 FEW_PEOPLE, FEW_SHARE = 50, 0.01
 CLEARLY_MORE, FAR_MORE = 1.15, 2  # ratios of rates of testing
-NEARBY = 0.25  # SDs from the reference value of a continuous attribute
 
 
 def overlap(
@@ -24,13 +23,8 @@ def overlap(
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """Counts of the people on whom the imputation rests, and warnings about them."""
     covariates = imputer.panel.covariates
-    alike = np.ones(len(covariates), dtype=bool)
-    for name, given in reference.items():
-        column, value = covariates[name], reference_value(covariates[name], given)
-        if pd.api.types.is_numeric_dtype(column) and column.nunique() > MOST_CODES:
-            alike &= ((column - value).abs() <= NEARBY * column.std()).to_numpy()
-        else:
-            alike &= (column == value).to_numpy()
+    # With no attribute to differ in, everybody resembles the reference.
+    alike = ~Outside.of(reference.items(), covariates).people(covariates) | (not reference)
     counts = {
         "resemble_reference": int(alike.sum()),
         "tested_more": int(imputation.tested_more.sum()),
